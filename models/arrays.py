@@ -1,0 +1,20 @@
+"""Array types, and the two conversions at the borders of messages."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..schemas.base import Pair
+
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+
+
+def from_pairs(pairs: ArrayLike) -> ComplexArray:
+    """Complex numbers from (real, imaginary) pairs on the last axis."""
+    return np.array(pairs, dtype=np.float64).view(np.complex128)[..., 0]
+
+
+def to_pairs(values: Iterable[complex]) -> tuple[Pair, ...]:
+    return tuple((float(value.real), float(value.imag)) for value in values)

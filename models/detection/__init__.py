@@ -1,0 +1,1 @@
+"""From observables to cause, blade and size."""

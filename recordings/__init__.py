@@ -1,0 +1,1 @@
+"""File readers, channel names and units."""

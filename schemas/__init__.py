@@ -1,0 +1,1 @@
+"""Messages and settings: typed, versioned and validated."""

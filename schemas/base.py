@@ -1,0 +1,26 @@
+"""What every message shares."""
+
+from typing import Annotated, Final, Literal
+
+from msgspec import Meta, Struct
+
+MAX_ID_LENGTH: Final = 128
+
+TurbineId = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
+# Bounds also refuse NaN and infinity, which MessagePack can carry.
+Seconds = Annotated[float, Meta(ge=-1e12, le=1e12)]
+Degrees = Annotated[float, Meta(ge=-360, le=360)]
+PerBlade = Annotated[tuple[Degrees, ...], Meta(min_length=2, max_length=4)]
+Sequence = Annotated[int, Meta(ge=0, le=2**53)]
+Pair = tuple[float, float]
+"""A complex number, as its real and imaginary parts."""
+
+
+class Message(Struct, kw_only=True):
+    """Anything on a topic. The turbine's id is also the record's key.
+
+    Readers pass over fields that they do not know, so adding one needs no new version.
+    """
+
+    version: Literal[1] = 1
+    turbine: TurbineId

@@ -1,0 +1,46 @@
+"""Channel names. Each ends in its unit."""
+
+import math
+from typing import Final
+
+AZIMUTH: Final = "azimuth_deg"
+SPEED: Final = "rotor_speed_rpm"
+POWER: Final = "power_kw"
+WIND: Final = "wind_speed_m_s"
+DENSITY: Final = "air_density_kg_m3"
+ACCEL_FA: Final = "accel_fa_m_s2"
+ACCEL_FA_LEFT: Final = "accel_fa_left_m_s2"
+ACCEL_FA_RIGHT: Final = "accel_fa_right_m_s2"
+ACCEL_SS: Final = "accel_ss_m_s2"
+NOD: Final = "nod_moment_knm"
+YAW: Final = "yaw_moment_knm"
+
+MAX_BLADES: Final = 4
+ACCELEROMETERS: Final = (ACCEL_FA, ACCEL_FA_LEFT, ACCEL_FA_RIGHT, ACCEL_SS)
+
+_TO_SI: Final = {"_deg": math.pi / 180, "_rpm": math.pi / 30, "_kw": 1e3, "_knm": 1e3}
+
+
+def pitch_channels(blades: int) -> tuple[str, ...]:
+    return tuple(f"pitch{blade}_deg" for blade in range(1, blades + 1))
+
+
+def root_channels(axis: str, blades: int) -> tuple[str, ...]:
+    """The root moments of every blade about one axis, ``flap`` or ``edge``."""
+    return tuple(f"{axis}{blade}_knm" for blade in range(1, blades + 1))
+
+
+def to_si(channel: str) -> float:
+    """The factor that takes a channel's values to SI units and radians."""
+    return next((factor for unit, factor in _TO_SI.items() if channel.endswith(unit)), 1.0)
+
+
+OPERATING_CHANNELS: Final = (AZIMUTH, SPEED, POWER, WIND, DENSITY, *pitch_channels(MAX_BLADES))
+SENSOR_CHANNELS: Final = (
+    *root_channels("flap", MAX_BLADES),
+    *root_channels("edge", MAX_BLADES),
+    *ACCELEROMETERS,
+    NOD,
+    YAW,
+)
+KNOWN_CHANNELS: Final = (*OPERATING_CHANNELS, *SENSOR_CHANNELS)

@@ -1,0 +1,68 @@
+"""Diagnoses, one for each block, and alarms, one for each change in a fault's life."""
+
+from typing import Final, Literal
+
+from msgspec import Struct
+
+from .base import Message, Pair, Seconds
+from .features import Block
+
+Cause = Literal[
+    "pitch", "mass", "sensor_offset", "sensor_gain", "sensor_phase", "azimuth", "unknown"
+]
+SENSOR_CAUSES: Final = frozenset({"sensor_offset", "sensor_gain", "sensor_phase", "azimuth"})
+
+
+class Alarm(Message, kw_only=True):
+    """A fault's latest state. Receivers drop repeats by ``id`` and ``revision``."""
+
+    id: str
+    """The same for the alarm's whole life."""
+    revision: int = 0
+    status: Literal["raised", "updated", "cleared"] = "raised"
+    cause: Cause
+    blades: tuple[int, ...] = ()
+    """Counted from 1. Empty where the sensors cannot tell."""
+    channel: str | None = None
+    """The faulty sensor, for a sensor's cause."""
+    time_s: Seconds
+    """The event time of this revision."""
+    onset_s: Seconds
+    """When the fault most likely began, or the first data if it was already there."""
+    after_s: float
+    """Seconds of data until the alarm was first raised."""
+    summary: str = ""
+
+
+class Phasor(Struct, kw_only=True, frozen=True):
+    amplitude: float
+    """In the channel's own unit."""
+    phase_deg: float | None
+
+
+class MassImbalance(Struct, kw_only=True, frozen=True):
+    kg_m: float
+    angle_deg: float
+    sd_kg_m: float
+
+
+class Diagnosis(Block, kw_only=True):
+    """What is known of a rotor after one more block, from all data since its last change."""
+
+    alarms: tuple[Alarm, ...] = ()
+    """Those that stand now."""
+    pitch_error_deg: tuple[float, ...] | None = None
+    """With zero mean, and without the trim. None where it cannot be sized."""
+    pitch_error_sd_deg: float | None = None
+    trim_deg: tuple[float, ...] | None = None
+    """The offsets that the gateway or the pitch channels report, with zero mean."""
+    mass_imbalance: MassImbalance | None = None
+    annual_energy_loss_pct: float | None = None
+    """Set where the turbine has a model and its pitch error is sized."""
+    cusum: float = 0.0
+    """The highest CUSUM, as a share of its threshold."""
+    one_p: dict[str, Phasor] = {}
+    """By sensor channel, averaged since the last change."""
+    observed: dict[str, Pair] = {}
+    """This block's own observables in SI units, less any accepted reference and bad sensor."""
+    warnings: tuple[str, ...] = ()

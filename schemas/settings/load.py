@@ -1,0 +1,94 @@
+"""Reading the TOML settings file."""
+
+import difflib
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from ..errors import InputError
+from .root import Settings
+from .section import Section
+from .turbine import TurbineSettings
+
+S = TypeVar("S", bound=Section)
+Table = dict[str, Any]
+
+
+def load_settings(path: Path | None) -> Settings:
+    """Read and check a settings file, or give the defaults for None."""
+    if path is None:
+        return Settings()
+    table = read_toml(path)
+    shared = _turbine_table(table.get("turbine", {}), "turbine", path)
+    types = _turbine_tables(table, "types", path)
+
+    def inherit(own: Table, where: str) -> Table:
+        name = own.get("type", shared.get("type"))
+        if name is not None and name not in types:
+            raise InputError(f"{path}: {where}.type is {name!r}, but there is no [types.{name}].")
+        return shared | types.get(name or "", {}) | own
+
+    turbines = _turbine_tables(table, "turbines", path)
+    table |= {
+        "turbine": inherit({}, "turbine"),
+        "types": types,
+        "turbines": {name: inherit(own, f"turbines.{name}") for name, own in turbines.items()},
+    }
+    return convert_table(table, Settings, path)
+
+
+def read_toml(path: Path) -> Table:
+    """Parse a TOML file, also as Windows editors save it."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeError as error:
+        raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from error
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}.") from error
+
+
+def convert_table(table: object, kind: type[S], path: Path, where: str = "") -> S:
+    """Check a table against its section, with an error that names the key at fault."""
+    try:
+        return msgspec.convert(table, kind)
+    except msgspec.ValidationError as error:
+        problem, _, location = str(error).partition(" - at `$")
+        inner = location.strip("`.")
+        place = ".".join(part for part in (where, inner) if part)
+        unknown = re.match(r"Object contains unknown field `(.*)`", problem, re.DOTALL)
+        if not unknown:
+            raise InputError(f"{path}: {place or 'settings'}: {problem}.") from error
+        known = _keys(kind, inner)
+        close = difflib.get_close_matches(unknown[1], known, n=1)
+        hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
+        name = f"{place}.{unknown[1]}".lstrip(".")
+        raise InputError(f"{path}: unknown setting {name}. {hint if known else ''}") from error
+
+
+def _keys(kind: Any, location: str) -> list[str]:
+    for name in filter(None, location.split(".")):
+        kind = {field.name: field.type for field in msgspec.structs.fields(kind)}.get(name)
+        if not hasattr(kind, "__struct_fields__"):
+            return []
+    return list(kind.__struct_fields__)
+
+
+def _turbine_tables(table: Table, key: str, path: Path) -> dict[str, Table]:
+    tables = table.get(key, {})
+    if not isinstance(tables, dict):
+        raise InputError(f"{path}: {key} must hold one table for each name, as [{key}.NAME].")
+    return {name: _turbine_table(own, f"{key}.{name}", path) for name, own in tables.items()}
+
+
+def _turbine_table(own: Table, where: str, path: Path) -> Table:
+    convert_table(own, TurbineSettings, path, where)
+    return own | {key: str(path.parent / own[key]) for key in ("signature", "model") if key in own}

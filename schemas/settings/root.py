@@ -1,0 +1,34 @@
+"""The settings file as a whole."""
+
+from typing import Literal
+
+from .detection import DetectionSettings
+from .recording import RecordingSettings
+from .section import Section
+from .servers import KafkaSettings, MetricsSettings, RedisSettings
+from .trim import TrimSettings
+from .turbine import TurbineSettings
+from .worker import WorkerSettings
+
+Mode = Literal["monitor", "supervised", "auto"]
+
+
+class Settings(Section, kw_only=True, frozen=True):
+    version: Literal[1] = 1
+    mode: Mode = "monitor"
+    """``monitor`` only advises, ``supervised`` waits for approval, ``auto`` trims."""
+    detection: DetectionSettings = DetectionSettings()
+    trim: TrimSettings = TrimSettings()
+    kafka: KafkaSettings = KafkaSettings()
+    redis: RedisSettings = RedisSettings()
+    metrics: MetricsSettings = MetricsSettings()
+    worker: WorkerSettings = WorkerSettings()
+    recording: RecordingSettings = RecordingSettings()
+    turbine: TurbineSettings = TurbineSettings()
+    """For every turbine, unless its type or its own table says otherwise."""
+    types: dict[str, TurbineSettings] = {}
+    turbines: dict[str, TurbineSettings] = {}
+    """By id. ``load_settings`` fills in what each inherits."""
+
+    def for_turbine(self, turbine: str) -> TurbineSettings:
+        return self.turbines.get(turbine, self.turbine)

@@ -1,0 +1,51 @@
+"""One turbine's make and conventions."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from ..base import Degrees
+from ..channels import KNOWN_CHANNELS
+from .section import NonNegative, Positive, Section
+
+
+class TurbineSettings(Section, kw_only=True, frozen=True):
+    type: str | None = None
+    """A name under ``[types]`` whose settings this turbine inherits."""
+    blades: Annotated[int, Meta(ge=2, le=4)] = 3
+    signature: str | None = None
+    """A file from ``calibrate``. Paths are relative to the settings file."""
+    model: str | None = None
+    """An OpenFAST deck or TOML description, for the energy that a fault loses."""
+
+    azimuth_zero_deg: Degrees = 0.0
+    """What the azimuth channel reads when blade 1 points up."""
+    azimuth_direction: Literal[1, -1] = 1
+    """-1 if the reading falls as the rotor turns."""
+    blade_order: Literal["leading", "trailing"] = "leading"
+    """``leading``: blade 2 is ahead of blade 1, as in OpenFAST. ``trailing``: it follows."""
+    inverted: tuple[str, ...] = ()
+    """Channels whose sign is the opposite of ours."""
+    gearbox_ratio: Positive = 1.0
+    """Set it when the speed channel is the generator's."""
+
+    min_rotor_speed_rpm: Annotated[float, Meta(ge=0.5, le=1000)] = 3.0
+    min_power_kw: NonNegative = 0.0
+    """At or under this power, or under that speed, the turbine is not producing."""
+    tower_frequency_hz: Positive | None = None
+    """The tower's first mode. No trimming is done with 1P near it."""
+    min_pitch_deg: Degrees | None = None
+    """No trim may take a blade's reported pitch under this."""
+
+    def __post_init__(self) -> None:
+        for channel in self.inverted:
+            if channel not in KNOWN_CHANNELS:
+                raise ValueError(f"`inverted` names {channel!r}, which is not a channel")
+
+    def blade_label(self, position: int) -> int:
+        """The operator's number for the blade at ``position`` in our order (0 is blade 1)."""
+        return (position if self.blade_order == "leading" else -position) % self.blades + 1
+
+    def reorder(self, per_blade: tuple[float, ...]) -> tuple[float, ...]:
+        """Take per-blade values from the operator's order to ours, or back: it is the same swap."""
+        return tuple(per_blade[self.blade_label(i) - 1] for i in range(self.blades))

@@ -1,0 +1,121 @@
+"""A turbine type's signature: how each observable answers to pitch and mass, and its noise.
+
+For each observable (see ``models/observables.py``), in SI units and radians::
+
+    z = pitch_gain · A(δ) + pitch_curvature · A(δ²) + mass_gain · A(mass) + noise
+
+where δ is ``pitch_error + trim`` with zero mean and A is the asymmetry over the blades.
+"""
+
+import math
+from pathlib import Path
+from typing import Annotated, Final
+
+import msgspec
+from msgspec import Meta, Struct
+
+from .base import Pair
+from .errors import InputError
+
+FORMAT: Final = "rotortrim.signature"
+VERSION: Final = 1
+MAX_SIGNATURE_BYTES: Final = 20_000_000
+
+Positive = Annotated[float, Meta(gt=0)]
+Spread = Annotated[float, Meta(ge=0)]
+
+
+class Gain(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    """One fault's effect at one operating point. Lists follow ``Signature.observables``."""
+
+    value: tuple[Pair, ...]
+    sd: tuple[Spread, ...]
+    """The error of each value, independent of the others."""
+    support: Positive | None = None
+    """Seconds of data times squared fault behind a fit. Adds the error ``noise / support``."""
+
+
+class Node(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    """One operating point. Between neighbours everything is linear."""
+
+    speed_rad_s: Positive
+    pitch_rad: float | None = None
+    power_w: float | None = None
+    pitch_gain: Gain | None = None
+    """Per radian, at the signature's air density. None where nothing supports it."""
+    pitch_curvature: tuple[Pair, ...] | None = None
+    mass_gain: Gain | None = None
+    """Per kg·m."""
+    noise: tuple[tuple[Pair, ...], ...] | None = None
+    """Covariance of a block's observables times its duration. None: learnt from the stream."""
+
+
+class Signature(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    format: str = FORMAT
+    version: int = VERSION
+    source: str
+    """What it was made from, in words."""
+    blades: Annotated[int, Meta(ge=2, le=4)]
+    observables: Annotated[tuple[str, ...], Meta(min_length=1)]
+    nodes: Annotated[tuple[Node, ...], Meta(min_length=1)]
+    """In order of rising wind."""
+    air_density_kg_m3: Positive = 1.225
+    scale_sd: Spread = 0.0
+    """A relative error common to all gains, which no amount of data averages away."""
+    blade_moment_kg_m: Positive | None = None
+    """One blade's first mass moment about its root, the scale for a mass worth an alarm."""
+    notes: tuple[str, ...] = ()
+    """Its range and what its source could not support."""
+
+    def __post_init__(self) -> None:
+        count = len(self.observables)
+        for number, node in enumerate(self.nodes):
+            gains = [gain for gain in (node.pitch_gain, node.mass_gain) if gain]
+            lists = [part for gain in gains for part in (gain.value, gain.sd)]
+            if node.pitch_curvature is not None:
+                lists.append(node.pitch_curvature)
+            if node.noise is not None:
+                lists += [node.noise, *node.noise]
+            if any(len(values) != count for values in lists):
+                raise ValueError(f"node {number} does not have one value for each observable")
+            if node.noise and not all(0 < row[i][0] < math.inf for i, row in enumerate(node.noise)):
+                raise ValueError(f"node {number} has a noise variance that is not positive")
+        for part in ("pitch_gain", "mass_gain", "noise", "pitch_rad", "power_w"):
+            if len({getattr(node, part) is None for node in self.nodes}) > 1:
+                raise ValueError(f"only some nodes have {part}")
+
+
+class _Header(Struct):
+    format: object = None
+    version: object = None
+
+
+def load_signature(path: Path) -> Signature:
+    remedy = "Write it again with `rotortrim calibrate`."
+    try:
+        if path.stat().st_size > MAX_SIGNATURE_BYTES:
+            raise InputError(f"{path}: too large to be a signature. {remedy}")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the signature ({error.strerror}).") from error
+    try:
+        # An editor may have saved it again with a byte-order mark.
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        header = msgspec.json.decode(text, type=_Header)
+        if header.format != FORMAT:
+            raise InputError(f"{path}: not a rotortrim signature. {remedy}")
+        if header.version != VERSION:
+            raise InputError(
+                f"{path}: signature version {header.version!r} is newer than or unknown to this "
+                f"release, which reads version {VERSION}. Upgrade rotortrim."
+            )
+        return msgspec.json.decode(text, type=Signature)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"{path}: damaged, or not a signature ({error}). {remedy}") from error
+
+
+def save_signature(signature: Signature, path: Path) -> None:
+    try:
+        path.write_bytes(msgspec.json.encode(signature) + b"\n")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the signature ({error.strerror}).") from error

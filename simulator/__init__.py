@@ -1,0 +1,1 @@
+"""Simulated turbines, wind, faults and gateways."""

@@ -1,0 +1,1 @@
+"""The detection stage: features in, diagnoses and alarms out."""

@@ -1,0 +1,1 @@
+"""The features stage: frames in, blocks of phasors out."""

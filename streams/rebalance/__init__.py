@@ -1,0 +1,1 @@
+"""The rebalancing stage: diagnoses in, pitch commands out."""

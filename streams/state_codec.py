@@ -1,0 +1,35 @@
+"""Stage state as bytes: MessagePack, with NumPy arrays."""
+
+from typing import Any, Generic, TypeVar
+
+import msgspec
+import numpy as np
+
+State = TypeVar("State")
+
+
+def _pack_array(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.shape, value.tobytes()
+    if isinstance(value, np.generic):
+        return value.item()
+    raise NotImplementedError(f"state cannot hold a {type(value).__name__}")
+
+
+def _unpack_array(_kind: type, value: Any) -> Any:
+    dtype, shape, data = value
+    return np.frombuffer(data, dtype).reshape(shape).copy()
+
+
+class StateCodec(Generic[State]):
+    """States are msgspec structs with a ``version`` field; arrays are typed ``np.ndarray``."""
+
+    def __init__(self, kind: type[State]) -> None:
+        self._encoder = msgspec.msgpack.Encoder(enc_hook=_pack_array)
+        self._decoder = msgspec.msgpack.Decoder(kind, dec_hook=_unpack_array)
+
+    def encode(self, state: State) -> bytes:
+        return self._encoder.encode(state)
+
+    def decode(self, data: bytes) -> State:
+        return self._decoder.decode(data)

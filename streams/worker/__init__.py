@@ -1,0 +1,1 @@
+"""The Faust runner: stages on Kafka, with their state in Redis."""
