@@ -2,8 +2,37 @@
 
 from typing import Literal
 
+from msgspec import Struct
+
 from .base import Message, PerBlade, Seconds
 from .commands import Text
+
+Phase = Literal[
+    "idle",
+    "measuring",
+    "advising",
+    "awaiting_approval",
+    "queued",
+    "commanding",
+    "reverting",
+    "done",
+    "refused",
+    "failed",
+    "halted",
+]
+Event = Literal[
+    "proposed",
+    "approved",
+    "approval_ignored",
+    "command",
+    "acknowledged",
+    "gateway_refused",
+    "confirmed",
+    "expired",
+    "halted",
+    "resumed",
+    "finished",
+]
 
 
 class Control(Message, kw_only=True):
@@ -15,13 +44,28 @@ class Control(Message, kw_only=True):
     """Unique to the order, so that a repeat does nothing."""
     by: Text = ""
     proposal: int | None = None
-    """For ``approve``: the proposal that the operator saw."""
+    """For ``approve``: the proposal that the operator saw. None approves the one that waits."""
+    fleet: bool = False
+    """Marks a fleet's halt or resume, which leaves the turbine's own halt as it is."""
+
+
+class Findings(Struct, kw_only=True, frozen=True):
+    """What a decision rests on."""
+
+    pitch_error_deg: tuple[float, ...] | None = None
+    """With zero mean, and without the trim. None until it can be sized."""
+    pitch_error_sd_deg: float | None = None
+    """Of the difference between two blades."""
+    measured_s: float = 0.0
+    trims_measured: int = 0
+    observables: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class TrimStatus(Message, kw_only=True):
     """Where a turbine's trimming stands."""
 
-    phase: str
+    phase: Phase
     reason: str = ""
     trim_deg: PerBlade | None = None
     """As the gateway last confirmed it."""
@@ -31,12 +75,15 @@ class TrimStatus(Message, kw_only=True):
     advice: str = ""
     """In a technician's terms."""
     steps: int = 0
+    """Probes and corrections of the latest session that moved the rotor."""
     halted: bool = False
     failed: bool = False
+    """The session went wrong, and no other starts until an operator resumes the turbine."""
     unanswered_s: float = 0.0
     """How long the last command has gone unconfirmed."""
     needs_slot: bool = False
     """True from queueing to the session's end: counts against the cap on turbines trimming."""
+    findings: Findings | None = None
 
 
 class AuditEntry(Message, kw_only=True):
@@ -44,5 +91,11 @@ class AuditEntry(Message, kw_only=True):
 
     id: str
     time_s: Seconds
-    event: str
+    event: Event
     detail: str = ""
+    sequence: int | None = None
+    """The command that the event concerns."""
+    trim_deg: PerBlade | None = None
+    by: str = ""
+    """Who gave the order or approved the command; ``auto`` where the mode did."""
+    findings: Findings | None = None
