@@ -16,6 +16,7 @@ from msgspec import Meta, Struct
 
 from .base import Pair
 from .errors import InputError
+from .text import decode_text
 
 FORMAT: Final = "rotortrim.signature"
 VERSION: Final = 1
@@ -99,8 +100,7 @@ def load_signature(path: Path) -> Signature:
     except OSError as error:
         raise InputError(f"{path}: cannot read the signature ({error.strerror}).") from error
     try:
-        # An editor may have saved it again with a byte-order mark.
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = decode_text(raw)
         header = msgspec.json.decode(text, type=_Header)
         if header.format != FORMAT:
             raise InputError(f"{path}: not a rotortrim signature. {remedy}")
@@ -110,7 +110,7 @@ def load_signature(path: Path) -> Signature:
                 f"release, which reads version {VERSION}. Upgrade rotortrim."
             )
         return msgspec.json.decode(text, type=Signature)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+    except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"{path}: damaged, or not a signature ({error}). {remedy}") from error
 
 

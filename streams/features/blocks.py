@@ -1,0 +1,128 @@
+"""Revolutions into blocks, leaving out all that is not normal production."""
+
+from bisect import bisect_right
+from typing import Final
+
+from ...models.phasors import TERMS
+from ...schemas.features import Features, LeftOut
+from ...schemas.frames import Frame
+from . import layout as columns
+from .integrate import TICK_S, Piece, Segment
+from .layout import Layout
+from .messages import block_message, left_out_message
+from .quality import merge
+from .state import FeaturesState, OpenBlock, Revolution, Run
+
+BLOCK_S: Final = 28.0
+"""A block ends with the first revolution that takes it past this."""
+MIN_REVOLUTIONS: Final = 2
+MIN_SAMPLES_A_TURN: Final = 8
+MAX_SPEED_CHANGE: Final = 0.15
+"""From one revolution to the next. Gusts stay under it; starts and stops do not."""
+MAX_SPEED_MISMATCH: Final = 0.1
+
+
+def absorb(segment: Segment, out: list[Features]) -> None:
+    """Add a segment to its turbine's revolution, and put out whatever that completes."""
+    piece, first, index, tick, sums, plateaus = segment
+    state, run = piece.state, piece.run
+    turning = run.revolution
+    if turning is not None and index > turning.index:
+        _end_revolution(piece, turning, first, out)
+        turning = None
+    if tick != state.tick:
+        state.tick = tick
+        _report_trouble(piece, turning, first, out)
+    if turning is None:
+        turning = run.revolution = Revolution(index, first, sums)
+    elif index == turning.index:
+        turning.sums += sums
+    elif index == turning.index - 1:
+        # Jitter stepped back over the revolution's start, where the ramp is just under zero.
+        sums[TERMS:-1] -= sums[:TERMS]
+        turning.sums += sums
+    else:
+        state.trouble, run.block = "azimuth", None
+        turning = run.revolution = Revolution(index, first, sums, spoilt=True)
+    if plateaus:
+        merge(turning.plateaus, plateaus)
+
+
+def end_run(state: FeaturesState, run: Run, layout: Layout, frame: Frame) -> Features | None:
+    """What a run that broke off still holds, if that is half a block or more."""
+    block = run.block
+    if block is None or block.last_ramp is None:
+        return None
+    block.samples -= block.last_samples / 2
+    if block.samples < BLOCK_S / 2 * run.rate_hz or block.revolutions <= MIN_REVOLUTIONS:
+        return None
+    assert run.revolution is not None
+    block.sums -= block.last_ramp
+    block.revolutions -= 1
+    return block_message(state, run, layout, block, run.revolution.first, frame)
+
+
+def _end_revolution(piece: Piece, turn: Revolution, end: int, out: list[Features]) -> None:
+    run = piece.run
+    if reason := _judge(run, piece.layout, turn):
+        piece.state.trouble, run.block = reason, None
+        return
+    whole, ramp = turn.sums[:TERMS], turn.sums[TERMS:-1]
+    samples, block = end - turn.first, run.block
+    if block is not None:
+        block.sums += whole
+        merge(block.plateaus, turn.plateaus)
+        long_enough = block.samples + samples / 2 >= BLOCK_S * run.rate_hz
+        if not long_enough or block.revolutions < MIN_REVOLUTIONS:
+            block.samples += samples
+            block.revolutions += 1
+            block.last_ramp, block.last_samples = ramp, samples
+            return
+        block.sums -= ramp
+        block.samples += samples / 2
+        out.append(block_message(piece.state, run, piece.layout, block, end, _frame(piece, end)))
+    run.block = OpenBlock(turn.first, ramp.copy(), samples / 2, turn.plateaus)
+
+
+def _judge(run: Run, layout: Layout, turn: Revolution) -> LeftOut | None:
+    """Why a revolution, whole or overdue, is not normal production."""
+    totals = turn.sums[-1].tolist()
+    samples = totals[columns.ONE]
+    rpm = 60 * run.rate_hz * totals[columns.STEP] / samples
+    reported = rpm if layout.speed is None else totals[layout.speed] / samples
+    previous, run.last_rpm = run.last_rpm, rpm
+    slowest = layout.turbine.min_rotor_speed_rpm
+    if totals[columns.NOT_PRODUCING]:
+        return "idle"
+    if layout.azimuth is None and totals[columns.AZIMUTH_JUMP]:
+        return "missing_data"
+    if abs(rpm) < slowest and not abs(reported) >= slowest:
+        return "idle"
+    mismatch = abs(rpm - reported) > MAX_SPEED_MISMATCH * abs(rpm)
+    if totals[columns.AZIMUTH_JUMP] or mismatch or turn.spoilt or rpm < 0:
+        return "azimuth"
+    if rpm < slowest:
+        return "idle"
+    if samples < MIN_SAMPLES_A_TURN:
+        return "missing_data"
+    if previous is not None and abs(rpm - previous) > MAX_SPEED_CHANGE * rpm:
+        return "transient"
+    return None
+
+
+def _report_trouble(piece: Piece, turn: Revolution | None, now: int, out: list[Features]) -> None:
+    state, run = piece.state, piece.run
+    longest = 60 / piece.layout.turbine.min_rotor_speed_rpm * run.rate_hz
+    if turn is not None and now - turn.first > longest:
+        state.trouble, run.block = _judge(run, piece.layout, turn) or "idle", None
+        # Judge a standing rotor afresh at each tick, not by all the hours that it has stood.
+        turn.sums[-1] *= 1e-6
+        turn.plateaus.clear()
+    now_s = run.start_s + now / run.rate_hz
+    if state.trouble and now_s - state.reported_s > TICK_S - 1:
+        out.append(left_out_message(state, now_s, _frame(piece, now)))
+
+
+def _frame(piece: Piece, sample: int) -> Frame:
+    """The frame whose arrival let ``sample`` be integrated."""
+    return piece.frames[bisect_right(piece.ends, sample + 1)]

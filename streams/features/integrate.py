@@ -1,0 +1,129 @@
+"""The work on every sample, done for many turbines in one set of arrays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from ...models.phasors import kernels
+from ...schemas.frames import Frame
+from . import layout as columns
+from .layout import Layout
+from .quality import count_plateaus
+from .state import FeaturesState, Run
+
+TICK_S: Final = 30.0
+"""How often a turbine that gives no blocks is reported as left out."""
+MAX_AZIMUTH_JUMP_TURNS: Final = 20 / 360
+FEATHERED_DEG: Final = 45.0
+
+
+@dataclass(slots=True)
+class Piece:
+    """The new samples of one run."""
+
+    state: FeaturesState
+    run: Run
+    layout: Layout
+    data: list[bytes]
+    frames: list[Frame] = field(default_factory=list)
+    ends: list[int] = field(default_factory=list)
+    """For each frame, the run's count of samples once it was in."""
+
+
+class Segment(NamedTuple):
+    """Samples of one piece that lie in one revolution and one tick."""
+
+    piece: Piece
+    first: int
+    revolution: int
+    tick: int
+    sums: np.ndarray
+    plateaus: dict[int, int] | None
+
+
+def integrate(pieces: Sequence[Piece], layout: Layout) -> Iterator[Segment]:
+    """Integrate pieces of one layout, in order, and move each run's tail and azimuth on."""
+    data = b"".join([part for piece in pieces for part in piece.data])
+    runs = [piece.run for piece in pieces]
+    # Each piece is its run's last two samples and then the new ones. All but its first and last
+    # row are integrated, so row r of the arrays below is row r + 1 of the samples.
+    counts = np.array([run.received - run.integrated + 1 for run in runs])
+    ends = np.cumsum(counts)
+    starts = ends - counts
+    samples = np.frombuffer(data, "<f4").reshape(-1, len(layout.names))
+    if layout.scale is not None:
+        samples = samples * layout.scale + layout.shift
+    rate = np.repeat([run.rate_hz for run in runs], counts)[:-2]
+    used = np.ones(len(samples), bool)
+    used[ends - 2] = used[ends - 1] = False
+    used = used[:-2]
+
+    before, after, jumped = _steps(samples, layout, rate)
+    travelled = np.cumsum(np.where(used, before, 0.0))
+    offsets = np.array([run.turns for run in runs]) - travelled[starts] + before[starts]
+    turns = travelled + np.repeat(offsets, counts)[:-2]
+    revolution = np.floor(turns)
+    index = np.arange(len(turns)) + np.repeat([r.integrated for r in runs] - starts, counts)[:-2]
+    tick = np.floor((np.repeat([run.start_s for run in runs], counts)[:-2] + index / rate) / TICK_S)
+
+    ramp = (turns - revolution).astype(np.float32)
+    step = ((before + after) * np.pi).astype(np.float32)
+    if layout.azimuth is None:
+        azimuth = ramp * np.float32(2 * np.pi)
+    else:
+        azimuth = np.radians(samples[1:-1, layout.azimuth])
+    rows = kernels(azimuth, step, ramp)
+    table = np.empty((len(turns), len(layout.names) + columns.EXTRA_COLUMNS))
+    table[:, : columns.ONE] = samples[1:-1]
+    table[:, columns.ONE] = 1
+    table[:, columns.STEP] = before
+    table[:, columns.AZIMUTH_JUMP] = jumped
+    table[:, columns.NOT_PRODUCING] = _not_producing(samples[1:-1], layout)
+
+    cuts = (revolution[1:] != revolution[:-1]) | (tick[1:] != tick[:-1]) | (used[1:] != used[:-1])
+    firsts = np.concatenate(([0], np.flatnonzero(cuts) + 1))
+    plateaus = count_plateaus(samples, layout.is_sensor, firsts, used)
+    for run, end, turned in zip(runs, ends.tolist(), turns[ends - 3].tolist(), strict=True):
+        run.tail = data[(end - 2) * layout.row_bytes : end * layout.row_bytes]
+        run.turns, run.integrated = turned, run.received - 1
+
+    kept = np.flatnonzero(used[firsts])
+    lasts = np.append(firsts[1:], len(turns))[kept]
+    firsts = firsts[kept]
+    owners = np.searchsorted(starts, firsts, side="right") - 1
+    facts = (kept, owners, firsts, lasts, index[firsts], revolution[firsts], tick[firsts])
+    for number, owner, a, b, first, turn, now in np.stack(facts, 1).astype(int).tolist():
+        sums = rows[:, a:b] @ table[a:b]
+        yield Segment(pieces[owner], first, turn, now, sums, plateaus.get(number))
+
+
+def _steps(
+    samples: np.ndarray, layout: Layout, rate_hz: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Turns from the sample before and to the sample after, and whether either is implausible."""
+    expected = None
+    if layout.speed is not None:
+        expected = samples[1:-1, layout.speed] / (60 * rate_hz)
+    if layout.azimuth is None:
+        assert expected is not None
+        jumped = ~(np.abs(expected) < 0.5)
+        expected[jumped] = 0
+        return expected, expected, jumped
+    steps = np.diff(samples[:, layout.azimuth].astype(np.float64)) / 360
+    steps -= np.rint(steps)
+    missing = np.isnan(steps)
+    steps[missing] = 0
+    before, after = steps[:-1], steps[1:]
+    jump = np.abs(before - (after if expected is None else expected)) > MAX_AZIMUTH_JUMP_TURNS
+    return before, after, jump | missing[:-1] | missing[1:]
+
+
+def _not_producing(samples: np.ndarray, layout: Layout) -> np.ndarray:
+    stopped = np.zeros(len(samples), bool)
+    if layout.power is not None:
+        stopped |= samples[:, layout.power] <= layout.turbine.min_power_kw
+    if layout.pitch:
+        stopped |= samples[:, layout.pitch[0]] > FEATHERED_DEG
+    return stopped

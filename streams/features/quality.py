@@ -1,0 +1,55 @@
+"""Frozen and clipped channels, told from the values that they repeat."""
+
+from collections import defaultdict
+from typing import Final
+
+import numpy as np
+
+from ...schemas.features import ChannelFault
+
+CLIPPED_SHARE: Final = 0.03
+"""Clipping a sine for this share of its time takes 0.02 % off its 1P, an eighth of a mass alarm."""
+FROZEN_SHARE: Final = 0.5
+MIN_REPEATS: Final = 8
+DOMINANCE: Final = 0.8
+"""A coarse converter repeats many values; a stuck or saturated one repeats only one or two."""
+
+
+def count_plateaus(
+    samples: np.ndarray, is_sensor: np.ndarray, segment_starts: np.ndarray, used: np.ndarray
+) -> dict[int, dict[int, int]]:
+    """For each segment, how often each channel held each value for three samples.
+
+    Rows are counted from the second of ``samples``. A key is ``column << 32 | the value's bits``.
+    """
+    same = samples[1:] == samples[:-1]
+    rows, columns = np.divmod(np.flatnonzero(same[1:] & same[:-1] & is_sensor), samples.shape[1])
+    rows, columns = rows[used[rows]], columns[used[rows]]
+    segments = np.searchsorted(segment_starts, rows, side="right") - 1
+    bits = samples[rows + 1, columns].view(np.uint32)
+    keys, counts = np.unique(segments << 40 | columns << 32 | bits, return_counts=True)
+    plateaus: dict[int, dict[int, int]] = defaultdict(dict)
+    for key, count in zip(keys.tolist(), counts.tolist(), strict=True):
+        plateaus[key >> 40][key & (1 << 40) - 1] = count
+    return plateaus
+
+
+def merge(total: dict[int, int], more: dict[int, int]) -> None:
+    for key, count in more.items():
+        total[key] = total.get(key, 0) + count
+
+
+def stuck_columns(plateaus: dict[int, int], samples: float) -> dict[int, ChannelFault]:
+    counts: dict[int, list[int]] = defaultdict(list)
+    for key, count in plateaus.items():
+        counts[key >> 32].append(count)
+    faults: dict[int, ChannelFault] = {}
+    for column, repeats in counts.items():
+        repeats.sort(reverse=True)
+        if repeats[0] >= FROZEN_SHARE * samples:
+            faults[column] = "frozen"
+        elif repeats[0] >= max(MIN_REPEATS, CLIPPED_SHARE * samples) and (
+            sum(repeats[:2]) >= DOMINANCE * sum(repeats)
+        ):
+            faults[column] = "clipped"
+    return faults

@@ -1,0 +1,146 @@
+"""Frames in, features out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Final
+
+import numpy as np
+
+from ...schemas.features import Features
+from ...schemas.fleet import Fleet
+from ...schemas.frames import Frame
+from ...schemas.rejections import Rejection
+from ..stage import Output, Tally
+from .blocks import absorb, end_run
+from .integrate import Piece, integrate
+from .layout import Layout, layout_of
+from .state import FeaturesState, Run
+from .timeline import place
+
+MAX_DRIFT_S: Final = 1.0
+"""Times inside a run are counted in samples. Once the frames' clock is this far off, it ends."""
+ROWS_A_PASS: Final = 8_000
+"""Enough to spread NumPy's cost for each call, few enough to stay in the processor's cache."""
+
+
+class FeaturesStage:
+    name = "features"
+    state_type = FeaturesState
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._settings = fleet.settings
+
+    def step(self, states: dict[str, FeaturesState], messages: Sequence[Frame]) -> list[Output]:
+        by_turbine: dict[str, list[Frame]] = defaultdict(list)
+        for frame in messages:
+            by_turbine[frame.turbine].append(frame)
+        batch = _Batch()
+        # NaN and infinity pass through the sums and drop their channel from the block.
+        with np.errstate(all="ignore"):
+            for turbine, frames in by_turbine.items():
+                self._admit(states, turbine, frames, batch)
+            batch.flush()
+        faults = [
+            Tally(block.turbine, f"{fault}_channel")
+            for block in batch.features
+            for fault in block.bad_channels.values()
+        ]
+        return [*batch.notes, *batch.features, *faults]
+
+    def _admit(
+        self, states: dict[str, FeaturesState], turbine: str, frames: list[Frame], batch: "_Batch"
+    ) -> None:
+        """Queue one turbine's new samples, ending its run wherever the stream breaks."""
+        settings = self._settings.for_turbine(turbine)
+        state = states.get(turbine)
+        channels, layout = frames[0].channels, layout_of(frames[0].channels, settings)
+        piece = None
+        for frame in frames:
+            if frame.channels != channels:
+                channels, layout = frame.channels, layout_of(frame.channels, settings)
+            rows, rest = divmod(len(frame.samples), layout.row_bytes)
+            if rest or not rows or (layout.azimuth is None and layout.speed is None):
+                batch.notes.append(_rejection(frame, layout))
+                continue
+            if state is None:
+                start_s = frame.start_s
+                state = FeaturesState(origin_s=start_s, next_s=start_s, reported_s=start_s)
+                states[turbine] = state
+            event, skip, continues = place(state, frame, rows)
+            if event:
+                batch.notes.append(Tally(turbine, event))
+            if skip is None:
+                continue
+            run, stamp = state.run, frame.gateway
+            start_s = frame.start_s + skip / frame.rate_hz
+            trim = None if stamp is None else (stamp.sequence, stamp.trim_deg)
+            if run is not None and (run.channels != channels or run.rate_hz != frame.rate_hz):
+                batch.notes.append(Tally(turbine, "layout_change"))
+                continues = False
+            if (
+                run is None
+                or not continues
+                or run.trim != trim
+                or abs(run.start_s + run.received / run.rate_hz - start_s) > MAX_DRIFT_S
+            ):
+                if run is not None:
+                    batch.add(piece)
+                    batch.end_run(state, run, layout_of(run.channels, settings), frame)
+                    state.trouble = state.trouble if continues else "missing_data"
+                applied_s = None if stamp is None else stamp.applied_s
+                run = state.run = Run(channels, frame.rate_hz, start_s, trim, applied_s)
+                piece = None
+            if piece is None:
+                piece = Piece(state, run, layout, [run.tail])
+            run.received += rows - skip
+            piece.data.append(frame.samples[skip * layout.row_bytes :] if skip else frame.samples)
+            piece.frames.append(frame)
+            piece.ends.append(run.received)
+            if run.received - run.integrated >= ROWS_A_PASS:
+                batch.add(piece)
+                piece = None
+        batch.add(piece)
+
+
+class _Batch:
+    """Pieces that wait to be integrated together, and what has come of the others."""
+
+    def __init__(self) -> None:
+        self.features: list[Features] = []
+        self.notes: list[Output] = []
+        self._waiting: dict[Layout, list[Piece]] = defaultdict(list)
+        self._rows = 0
+
+    def add(self, piece: Piece | None) -> None:
+        if piece is None:
+            return
+        ready = piece.run.received - piece.run.integrated - 1
+        if ready <= 0:
+            piece.run.tail = b"".join(piece.data)
+            return
+        self._waiting[piece.layout].append(piece)
+        self._rows += ready + 1
+        if self._rows >= ROWS_A_PASS:
+            self.flush()
+
+    def flush(self) -> None:
+        for layout, pieces in self._waiting.items():
+            for segment in integrate(pieces, layout):
+                absorb(segment, self.features)
+        self._waiting.clear()
+        self._rows = 0
+
+    def end_run(self, state: FeaturesState, run: Run, layout: Layout, frame: Frame) -> None:
+        self.flush()
+        if last := end_run(state, run, layout, frame):
+            self.features.append(last)
+
+
+def _rejection(frame: Frame, layout: Layout) -> Rejection:
+    if layout.azimuth is None and layout.speed is None:
+        detail = "the frame has neither azimuth_deg nor rotor_speed_rpm"
+        return Rejection(turbine=frame.turbine, reason="no_rotation", detail=detail)
+    detail = (
+        f"{len(frame.samples)} bytes are not whole rows of {len(frame.channels)} float32 values"
+    )
+    return Rejection(turbine=frame.turbine, reason="bad_samples", detail=detail)

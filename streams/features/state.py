@@ -1,0 +1,68 @@
+"""What the features stage remembers of a turbine: running integrals, and only two raw samples."""
+
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from ...schemas.features import LeftOut
+
+
+class Revolution(Struct):
+    index: int
+    first: int
+    """Its first sample, counted from the run's."""
+    sums: np.ndarray
+    """By row of ``phasors.kernels`` and column of ``Layout``."""
+    plateaus: dict[int, int] = {}
+    """How often each channel repeated each value; see ``quality.py``."""
+    spoilt: bool = False
+
+
+class OpenBlock(Struct):
+    first: int
+    sums: np.ndarray
+    samples: float
+    """Weighted by the taper."""
+    plateaus: dict[int, int]
+    revolutions: int = 1
+    last_ramp: np.ndarray | None = None
+    """The rising part of the latest revolution: less this, the block can end there."""
+    last_samples: int = 0
+
+
+class Run(Struct):
+    """An unbroken stretch of samples with one set of channels, one rate and one trim."""
+
+    channels: tuple[str, ...]
+    rate_hz: float
+    start_s: float
+    trim: tuple[int, tuple[float, ...]] | None
+    """The gateway's sequence number and offsets."""
+    applied_s: float | None
+    received: int = 0
+    integrated: int = 1
+    """The next sample to integrate. A sample needs both neighbours, so the first is skipped."""
+    tail: bytes = b""
+    turns: float = 0.0
+    revolution: Revolution | None = None
+    block: OpenBlock | None = None
+    last_rpm: float | None = None
+
+
+class FeaturesState(Struct, kw_only=True):
+    version: Literal[1] = 1
+    origin_s: float
+    sequence: int = 0
+    last_start_s: float = -1e13
+    next_s: float
+    """Where the next frame should start."""
+    late_since_s: float | None = None
+    late_until_s: float = 0.0
+    """The stretch that consecutive late frames have covered."""
+    run: Run | None = None
+    tick: int = 0
+    reported_s: float
+    """The end of the last message."""
+    trouble: LeftOut | None = None
+    """Why data has been left out since then."""
