@@ -1,0 +1,114 @@
+"""How each observable answers to pitch and mass at one operating point, and how surely.
+
+Each thing that a model knows only roughly is moved by about one standard deviation, and the
+change that this makes to the gains is one direction of their error.
+"""
+
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from ...schemas.turbine_model import TurbineModel
+from ..arrays import ComplexArray, FloatArray
+from ..asymmetry import asymmetry
+from .control import SteadyState, Turbine
+from .harmonic_balance import HarmonicBalance, Mounting, sensor_projection
+from .rotor_motion import Fault
+from .support import Adjustment, Support
+from .tower import GRAVITY
+
+PITCH_GAIN, CURVATURE, MASS_GAIN = range(3)
+SCALE_SD: Final = 0.10
+"""Of all pitch gains together, for the polars, the inflow and the blades' torsion."""
+GUESSED_SCALE_SD: Final = 0.25
+"""Likewise, where the turbine's rating is not known."""
+
+_PROBE_RAD: Final = np.radians(1.5)
+_SHEAR_SD: Final = 0.12
+_ASSUMED_SPACING_M: Final = 3.0
+_OWN_SD: Final = 0.05
+_OWN_SD_BY_NAME: Final = {"power": 1.0, "rotor_speed": 0.4, "accel": 0.1, "_q": 0.2}
+"""Relative errors, by a part of the observable's name, for what no adjustment stands for."""
+_PITCH_LEAK: Final = 0.01
+_MASS_LEAK: Final = 0.1
+"""Shares of a fault's largest root moment that may show in any other, where little is expected."""
+
+
+class Gains(NamedTuple):
+    """Arrays end in (pitch gain, curvature or mass gain; observable). SI units and radians."""
+
+    state: SteadyState
+    value: ComplexArray
+    errors: ComplexArray
+    """Directions of error. Each has the same cause, and so sign, at every operating point."""
+    own_sd: FloatArray
+    """The error of each value that is independent of all others."""
+
+    @property
+    def sd(self) -> FloatArray:
+        return np.sqrt((np.abs(self.errors) ** 2).sum(axis=0) + self.own_sd**2)
+
+
+def scale_sd(model: TurbineModel) -> float:
+    return SCALE_SD if model.control.rated_power_kw else GUESSED_SCALE_SD
+
+
+def gains_at(turbine: Turbine, support: Support, state: SteadyState) -> Gains:
+    model = turbine.model
+    balance = HarmonicBalance(turbine, support, state)
+    faults, to_gains = _probes(model.rotor.blades)
+    forcing = balance.forcing(faults)
+    mounting, other_mountings = _mountings(model)
+
+    def gains(adjust: Adjustment = Adjustment(), at: Mounting = mounting) -> ComplexArray:  # noqa: B008
+        return to_gains @ balance.observe(forcing, adjust, at)
+
+    value = gains()
+    sheared = balance.forcing(faults, model.site.shear_exponent + _SHEAR_SD)
+    # Near resonance the two ways differ widely, so both count.
+    stiffness_sd = 0.04 if model.tower.frequency_hz else 0.12
+    softer, stiffer = (gains(Adjustment(1 + way * stiffness_sd)) - value for way in (-1, 1))
+    changed = [
+        to_gains @ balance.observe(sheared, Adjustment(), mounting),
+        gains(Adjustment(yaw_stiffness=0.8 if model.nacelle.yaw_stiffness_nm_per_rad else 0.6)),
+        gains(Adjustment(pitch_loop=0.7 if model.control.pitch_loop else 0.0)),
+        *(gains(at=other) for other in other_mountings),
+    ]
+    errors = [(stiffer - softer) / 2, (stiffer + softer) / 2, *(each - value for each in changed)]
+    return Gains(state, value, np.array(errors), _own_sd(model, value))
+
+
+def _probes(blades: int) -> tuple[list[Fault], FloatArray]:
+    """Blade 1 pitched each way and made heavy, and the matrix from their effects to gains."""
+    first, none = np.eye(blades)[0], np.zeros(blades)
+    pitch = _PROBE_RAD * (first - 1 / blades)
+    odd = 1 / (2 * _PROBE_RAD)
+    even = 1 / (2 * float(asymmetry(pitch**2).real)) if blades > 2 else 0.0
+    faults = [Fault(pitch, none), Fault(-pitch, none), Fault(none, first)]
+    return faults, np.array([[odd, -odd, 0], [even, even, 0], [0, 0, 1]])
+
+
+def _mountings(model: TurbineModel) -> tuple[Mounting, list[Mounting]]:
+    """The likeliest mounting, and one other for each thing about it that is not known."""
+    sensors = model.sensors
+    likeliest = Mounting(
+        *(sensors.position_m or (0.0, model.nacelle.shaft_height_m)),
+        spacing_m=sensors.spacing_m or _ASSUMED_SPACING_M,
+        gravity_share=0.5 if sensors.feel_gravity is None else float(sensors.feel_gravity),
+    )
+    reach = model.rotor.overhang_m * (0.15 if sensors.position_m else 0.6)
+    others = [likeliest._replace(downwind_m=likeliest.downwind_m - reach)]
+    if sensors.spacing_m is None:
+        others.append(likeliest._replace(spacing_m=_ASSUMED_SPACING_M * 1.4))
+    if sensors.feel_gravity is None:
+        others.append(likeliest._replace(gravity_share=1.0))
+    return likeliest, others
+
+
+def _own_sd(model: TurbineModel, value: ComplexArray) -> FloatArray:
+    names = sensor_projection(model.rotor.blades).names
+    shares = _OWN_SD_BY_NAME | ({"accel": 1.0} if model.tower.foundation == "flexible" else {})
+    relative = [next((v for k, v in shares.items() if k in name), _OWN_SD) for name in names]
+    moments = np.array([name.startswith(("flap", "edge", "nod", "yaw")) for name in names])
+    leak = np.array([*_PITCH_LEAK * np.abs(value[:MASS_GAIN, 0]), _MASS_LEAK * GRAVITY / 2])
+    return np.hypot(np.abs(value) * relative, np.outer(leak, moments))
