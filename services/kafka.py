@@ -42,7 +42,7 @@ class KafkaServer(Server):
 
     def __init__(self, port: int | None = None, properties: Mapping[str, str] = {}) -> None:
         java = find_program("java", remedy="Kafka needs Java 17 or later.")
-        self._java = [java, *JVM_OPTIONS, "-cp", str(kafka_jars() / "*")]
+        self.java = [java, *JVM_OPTIONS, "-cp", str(kafka_jars() / "*")]
         super().__init__(port)
         controller = f"{HOST}:{free_port()}"
         self.format_options: list[str] = []
@@ -63,7 +63,7 @@ class KafkaServer(Server):
         (self.folder / "server.properties").write_text("".join(lines))
         if not (self.folder / "data").exists():
             self._format()
-        return [*self._java, "kafka.Kafka", "server.properties"]
+        return [*self.java, "kafka.Kafka", "server.properties"]
 
     def ready(self) -> bool:
         return "Kafka Server started" in self.output()
@@ -72,7 +72,7 @@ class KafkaServer(Server):
         cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         tool = ["kafka.tools.StorageTool", "format", "--standalone", "--config=server.properties"]
         done = subprocess.run(
-            [*self._java, *tool, f"--cluster-id={cluster}", *self.format_options],
+            [*self.java, *tool, f"--cluster-id={cluster}", *self.format_options],
             cwd=self.folder,
             capture_output=True,
             text=True,

@@ -67,7 +67,7 @@ def ensure_topics(kafka: KafkaSettings) -> int:
             if not counts:
                 raise InputError(
                     f"Kafka at {kafka.broker} shows no topic {kafka.prefix}.* to this client, nor "
-                    "lets it create them. Start a worker first, and check kafka.prefix and the ACLs."
+                    "lets it create them. Start a worker first; check kafka.prefix and the ACLs."
                 ) from error
     if len(set(counts.values())) > 1:
         listing = ", ".join(f"{name} has {count}" for name, count in counts.items())
