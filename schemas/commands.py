@@ -7,6 +7,7 @@ from msgspec import Meta
 from .base import Message, PerBlade, Seconds, Sequence
 
 Text = Annotated[str, Meta(max_length=2000)]
+Purpose = Literal["probe", "correct", "revert"]
 
 
 class Command(Message, kw_only=True):
@@ -18,7 +19,7 @@ class Command(Message, kw_only=True):
     issued_s: Seconds
     expires_s: Seconds
     """On the gateway's own clock, counted from the data that the command rests on."""
-    purpose: Literal["probe", "correct", "revert"]
+    purpose: Purpose
     reason: Text = ""
 
 

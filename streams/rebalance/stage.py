@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from ...schemas.commands import Ack
 from ...schemas.diagnoses import Diagnosis
 from ...schemas.fleet import Fleet
-from ...schemas.operations import Control, TrimStatus
+from ...schemas.operations import Control
 from ..stage import Conditions, Output, Tally
+from . import commanding, orders, session, status
 from .state import RebalanceState
+from .turn import Turn
 
 
 class RebalanceStage:
@@ -23,19 +25,52 @@ class RebalanceStage:
         messages: Sequence[Conditions | Diagnosis | Ack | Control],
     ) -> list[Output]:
         outputs: list[Output] = []
+        conditions = Conditions()
         for message in messages:
             if isinstance(message, Conditions):
+                conditions = message
                 continue
-            state = states.setdefault(message.turbine, RebalanceState())
+            state = states.get(message.turbine)
+            if state is None:
+                state = states[message.turbine] = RebalanceState()
             if isinstance(message, Diagnosis):
                 if message.origin_s == state.origin_s and message.sequence <= state.block:
                     outputs.append(Tally(message.turbine, "repeated_diagnosis"))
                     continue
-                state.origin_s, state.block = message.origin_s, message.sequence
-            elif isinstance(message, Control) and message.action in ("halt", "resume"):
-                state.halted = message.action == "halt"
-                phase = "halted" if state.halted else "idle"
-                outputs.append(
-                    TrimStatus(turbine=message.turbine, phase=phase, halted=state.halted)
-                )
+                _keep_time(state, message)
+                if not message.alarms and _at_rest(state, conditions):
+                    continue
+            turn = Turn(message.turbine, state, self._fleet, conditions, outputs)
+            if isinstance(message, Diagnosis):
+                session.advance(turn, message)
+            elif isinstance(message, Ack):
+                commanding.record_ack(turn, message)
+            else:
+                orders.obey(turn, message)
+            status.report(turn)
         return outputs
+
+
+def _keep_time(state: RebalanceState, diagnosis: Diagnosis) -> None:
+    if state.origin_s is not None and diagnosis.end_s > state.time_s:
+        state.age_s += diagnosis.end_s - state.time_s
+    state.origin_s, state.block = diagnosis.origin_s, diagnosis.sequence
+    state.time_s, state.received_s = diagnosis.end_s, diagnosis.received_s
+    # A session that has moved the rotor keeps its gateway in mind, whatever else is replayed.
+    if diagnosis.gateway or not (state.session and state.session.commanded):
+        state.stamp = diagnosis.gateway
+    pitch_deg = diagnosis.operating.pitch_deg if diagnosis.operating else None
+    if pitch_deg is not None and not diagnosis.left_out:
+        lowest_deg = state.lowest_pitch_deg
+        state.lowest_pitch_deg = pitch_deg if lowest_deg is None else min(lowest_deg, pitch_deg)
+
+
+def _at_rest(state: RebalanceState, conditions: Conditions) -> bool:
+    """No session runs and the last status still holds, as for nearly every block of a fleet."""
+    shown = state.status
+    return (
+        state.session is None
+        and shown is not None
+        and shown.halted == (state.halted or conditions.halted)
+        and shown.trim_deg == (state.stamp.trim_deg if state.stamp else None)
+    )

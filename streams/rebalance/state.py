@@ -1,13 +1,111 @@
-"""What the rebalancing stage remembers of one turbine."""
+"""What the rebalancing stage remembers of one turbine. Offsets are in the operator's order."""
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
+
+from ...models.trimming.evidence import Evidence
+from ...models.trimming.offsets import Offsets
+from ...models.trimming.priors import Learnt
+from ...schemas.commands import Command, Purpose
+from ...schemas.frames import GatewayStamp
+from ...schemas.operations import Findings, Phase, TrimStatus
+
+
+class Proposal(Struct, kw_only=True):
+    """A step that is decided on but not yet confirmed."""
+
+    number: int
+    purpose: Purpose
+    trim_deg: Offsets
+    reason: str
+    approved_by: str | None = None
+    approved_s: float = 0.0
+    attempts: int = 0
+
+
+class Ending(Struct, kw_only=True, frozen=True):
+    """How a session ends, once the rotor is at ``trim_deg``."""
+
+    phase: Phase
+    trim_deg: Offsets
+    reason: str
+    by: str = ""
+
+
+class Session(Struct, kw_only=True):
+    """Times here are on ``RebalanceState.age_s``. Only the evidence is in our blade order."""
+
+    start_deg: Offsets
+    trim_deg: Offsets
+    """In force now."""
+    fallback_deg: Offsets
+    moved_s: float
+    """When the trim last changed, or the session began."""
+    measured_s: float
+    """When a block last counted."""
+    evidence: Evidence = field(default_factory=Evidence)
+    until_look_s: float = 0.0
+    """How much more data is gathered before the next decision."""
+    encoder_bias_deg: Offsets | None = None
+    mismatches: int = 0
+    commanded: bool = False
+    needs_slot: bool = False
+    quiet: bool = False
+    """A look for drift, which shows in the status only if it finds some."""
+    steps: int = 0
+    probes: int = 0
+    setbacks: int = 0
+    corrected: bool = False
+    reason: str = ""
+    hindrance: str = ""
+    """Why the latest block could draw no command."""
+    findings: Findings | None = None
+    proposal: Proposal | None = None
+    ending: Ending | None = None
+
+
+class Pending(Struct, kw_only=True):
+    """A command that no frame has confirmed yet."""
+
+    command: Command
+    since_s: float
+    sent_s: float
+    expired: bool = False
+    refusal: str = ""
+
+
+class Outcome(Struct, kw_only=True, frozen=True):
+    phase: Phase = "idle"
+    reason: str = ""
+    steps: int = 0
+    findings: Findings | None = None
 
 
 class RebalanceState(Struct, kw_only=True):
     version: Literal[1] = 1
     origin_s: float | None = None
     block: int = -1
+    time_s: float = 0.0
+    """The end of the latest block."""
+    age_s: float = 0.0
+    """Event time that only rises, whatever the gateway's clock does."""
+    received_s: float | None = None
+    stamp: GatewayStamp | None = None
+    lowest_pitch_deg: float | None = None
+
     halted: bool = False
     orders: list[str] = []
+    """The ids of the latest orders."""
+    sequence: int = 0
+    proposals: int = 0
+    entries: int = 0
+    last_ack: str = ""
+
+    session: Session | None = None
+    pending: Pending | None = None
+    outcome: Outcome = Outcome()
+    rest_until_s: float = 0.0
+    learnt: Learnt | None = None
+    status: TrimStatus | None = None
+    """As last reported."""

@@ -1,0 +1,108 @@
+"""Offsets that a pitch system can take and the limits allow. All in degrees, by blade."""
+
+from itertools import product
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...schemas.settings.trim import TrimSettings
+from ..arrays import FloatArray
+
+Offsets = tuple[float, ...]
+ROUNDING_DEG: Final = 1e-6
+
+
+class Limits(NamedTuple):
+    resolution: float
+    lowest: float
+    highest: float
+    step: float
+
+    @classmethod
+    def of(
+        cls, settings: TrimSettings, min_pitch_deg: float | None, lowest_seen_deg: float | None
+    ) -> "Limits":
+        """A trim stays in force in every wind, so the minimum pitch is kept from fine pitch."""
+        lowest = -settings.max_offset_deg
+        if min_pitch_deg is not None:
+            fine = settings.fine_pitch_deg
+            fine = fine if lowest_seen_deg is None else min(fine, lowest_seen_deg)
+            lowest = min(0.0, max(lowest, min_pitch_deg - fine))
+        return cls(settings.pitch_step_deg, lowest, settings.max_offset_deg, settings.max_step_deg)
+
+
+def spread(per_blade: ArrayLike) -> float:
+    """The largest difference between two blades."""
+    return float(np.ptp(np.asarray(per_blade)))
+
+
+def centred(per_blade: ArrayLike) -> FloatArray:
+    values = np.asarray(per_blade, float)
+    return values - values.mean()
+
+
+def tidy(per_blade: ArrayLike, digits: int = 6) -> Offsets:
+    """Plain floats, without rounding dust or a negative zero."""
+    return tuple((np.round(np.asarray(per_blade, float), digits) + 0.0).tolist())
+
+
+def same(a: Offsets, b: Offsets, tolerance: float = 1e-3) -> bool:
+    return len(a) == len(b) and all(abs(x - y) <= tolerance for x, y in zip(a, b, strict=True))
+
+
+def reachable(present: Offsets, wanted: ArrayLike, limits: Limits) -> Offsets:
+    """The allowed offsets nearest to ``wanted``, or as far along the way there as is allowed.
+
+    Shortening the whole move, unlike clipping a blade, cannot leave the rotor worse than it is.
+    """
+    here, goal = np.array(present), centred(wanted)
+    around = np.array(list(product((0, -1, 1), repeat=len(present))))
+    for share in np.linspace(1, 0, 101):
+        aim = centred(here + share * (goal - here))
+        options = limits.resolution * (np.round(aim / limits.resolution) + around)
+        collective = np.abs(options.mean(axis=1))
+        allowed = (
+            (options.min(axis=1) >= limits.lowest - ROUNDING_DEG)
+            & (options.max(axis=1) <= limits.highest + ROUNDING_DEG)
+            & (np.abs(options - here).max(axis=1) <= limits.step + ROUNDING_DEG)
+            & (collective < limits.resolution - ROUNDING_DEG)
+        )
+        if allowed.any():
+            miss = np.ptp(options - aim, axis=1) + 1e-3 * collective
+            return tidy(options[np.where(allowed, miss, np.inf).argmin()])
+    return present
+
+
+def way_back(present: Offsets, earlier: Offsets, limits: Limits) -> Offsets:
+    """Offsets that were in force before, or the first leg of the way there if it is too far."""
+    if same(present, earlier, limits.step + ROUNDING_DEG):
+        return earlier
+    return reachable(present, earlier, limits._replace(lowest=-limits.highest))
+
+
+def spell(per_blade: Offsets) -> str:
+    return "(" + ", ".join(f"{value:+g}" if value else "0" for value in tidy(per_blade, 3)) + ")°"
+
+
+def technician_advice(error: Offsets, resolution: float) -> str:
+    """How to mend a pitch error at the hub, where each blade that is touched costs a climb."""
+    errors = np.array(error)
+    if spread(errors) <= resolution:
+        return "No blade needs moving."
+    rests = [np.delete(errors, blade) for blade in range(len(errors))]
+    odd = min(range(len(errors)), key=lambda blade: spread(rests[blade]))
+    single = _move(odd, float(rests[odd].mean() - errors[odd]))
+    left = spread(rests[odd])
+    if left <= 1.5 * resolution:
+        return f"Move {single}, with no trim in force."
+    keep = np.sort(errors)[len(errors) // 2]
+    moves = [_move(i, keep - e) for i, e in enumerate(errors) if abs(keep - e) > resolution / 2]
+    return (
+        f"Move {' and '.join(moves)}, with no trim in force. "
+        f"If only one blade can be moved: {single}, which leaves {left:.1f}°."
+    )
+
+
+def _move(blade: int, by_deg: float) -> str:
+    return f"blade {blade + 1} by {abs(by_deg):.1f}° towards {'feather' if by_deg > 0 else 'stall'}"

@@ -1,0 +1,79 @@
+"""Plain readings of each visit. They need no fitted model, so they can check one."""
+
+import math
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray
+from ..asymmetry import asymmetry
+from .evidence import Evidence, Point
+from .priors import SHARED_SIZE_SD, trend
+from .traits import MASS_SHARE_OF_SWAY, TRAITS
+
+CLEAR: Final = 4.0
+"""Standard deviations. Noise alone passes this once in ten million looks."""
+
+
+class Readings(NamedTuple):
+    """Each observable's mean at each visit, freed of its expected trend with the wind."""
+
+    names: tuple[str, ...]
+    values: ComplexArray
+    sds: FloatArray
+    points: list[Point]
+    trims: ComplexArray
+
+    @classmethod
+    def of(cls, evidence: Evidence) -> "Readings":
+        values, sds, points = [], [], []
+        every = [cell.point for visit in evidence.visits for cell in visit.cells]
+        trends = iter(np.array([trend(name, every) for name in evidence.names]).T)
+        for visit, noise in zip(evidence.visits, evidence.noise(), strict=True):
+            expected = sum(cell.seconds * next(trends) for cell in visit.cells)
+            values.append(sum(cell.seconds * cell.mean for cell in visit.cells) / expected)
+            sds.append(np.sqrt(noise.diagonal().real * visit.seconds) / expected)
+            points.append(max(visit.cells, key=lambda cell: cell.seconds).point)
+        trims = asymmetry([visit.trim_deg for visit in evidence.visits])
+        return cls(evidence.names, np.array(values), np.array(sds), points, trims)
+
+    @property
+    def witness(self) -> int:
+        """The observable that shows pitch most clearly and is least fooled by anything else."""
+        clarity = (abs(self.values) / self.sds).max(axis=0)
+        return int(np.argmax(clarity * [TRAITS[name].trust for name in self.names]))
+
+    def clarity(self, name: str) -> float:
+        """How many standard deviations the latest reading stands from zero."""
+        own = self.names.index(name)
+        return float(abs(self.values[-1, own]) / self.sds[-1, own])
+
+    def beyond_mass(self, name: str) -> float:
+        """Likewise, but from the most that a mass could give, going by side-to-side motion."""
+        if name == "accel_ss":
+            return 0.0
+        if name not in MASS_SHARE_OF_SWAY or "accel_ss" not in self.names:
+            return self.clarity(name)
+        own, sway = self.names.index(name), self.names.index("accel_ss")
+        raw = abs(self.values[-1]) * [trend(each, self.points[-1:])[0] for each in self.names]
+        return self.clarity(name) * (1 - MASS_SHARE_OF_SWAY[name] * raw[sway] / (raw[own] + 1e-300))
+
+    def growth(self, visit: int, since: int) -> float:
+        """How many standard deviations the witness grew from one visit to another."""
+        own = self.witness
+        sizes = abs(self.values[[visit, since], own])
+        apart = min(self.points[visit].distance(self.points[since]), 1.5)
+        straying = math.hypot(SHARED_SIZE_SD, TRAITS[self.names[own]].size_sd) * (0.25 + apart)
+        noise = math.hypot(*self.sds[[visit, since], own]) / math.sqrt(2)
+        return float((sizes[0] - sizes[1]) / math.hypot(noise, straying * sizes.min()))
+
+    def straight_line(self) -> tuple[complex, float]:
+        """The pitch error by a line through the witness's readings, and its slope's clarity."""
+        values, weights = self.values[:, self.witness], self.sds[:, self.witness] ** -2
+        centre = np.average(self.trims, weights=weights)
+        leverage = weights @ abs(self.trims - centre) ** 2
+        slope = weights @ (values * (self.trims - centre).conj()) / (leverage + 1e-300)
+        if np.ptp(abs(self.trims - self.trims[0])) < 1e-6 or slope == 0:
+            return 0j, 0.0
+        error = np.average(values, weights=weights) / slope - centre
+        return complex(error), float(abs(slope) * np.sqrt(leverage))

@@ -1,0 +1,61 @@
+"""The end of a session: back to a trim that is known, and only then the verdict."""
+
+from typing import Final
+
+from ...models.trimming.offsets import Offsets, same, spell, way_back
+from ...schemas.operations import Phase
+from . import commanding
+from .state import Ending, Outcome, Session
+from .turn import Turn
+
+FRUITLESS_REST: Final = 48
+"""Probes that taught nothing are not tried again for this many rests."""
+
+
+def end(
+    turn: Turn, session: Session, phase: Phase, trim_deg: Offsets, reason: str, by: str = ""
+) -> None:
+    session.proposal = None
+    session.ending = Ending(phase=phase, trim_deg=trim_deg, reason=reason, by=by)
+    go_back(turn, session, session.ending)
+
+
+def go_back(turn: Turn, session: Session, ending: Ending) -> None:
+    """Needs no approval, slot or production: it undoes what had them."""
+    pending, present = turn.state.pending, session.trim_deg
+    live = pending if pending and not pending.expired else None
+    if turn.advising or not session.commanded or (not live and same(present, ending.trim_deg)):
+        _finish(turn, session, ending)
+        return
+    if live and live.command.purpose == "revert":
+        commanding.resend(turn, live)
+        return
+    leg = way_back(present, ending.trim_deg, turn.limits)
+    if live and way_back(live.command.trim_deg, leg, turn.limits) != leg:
+        leg = present  # The gateway may hold either by now, and this is within a step of both.
+    commanding.send(turn, "revert", leg, ending.reason, ending.by or "safeguard", session.findings)
+
+
+def _finish(turn: Turn, session: Session, ending: Ending) -> None:
+    state, reason = turn.state, ending.reason
+    if not same(session.trim_deg, ending.trim_deg):
+        reason += f" Set the trim back to {spell(ending.trim_deg)}."
+    state.session = state.pending = None
+    rest_s = 0 if ending.phase == "idle" else turn.settings.rest_s
+    if rest_s and session.probes and same(ending.trim_deg, session.start_deg) and not state.learnt:
+        rest_s *= FRUITLESS_REST
+    state.rest_until_s = state.age_s + rest_s
+    if session.quiet and ending.phase in ("idle", "done", state.outcome.phase):
+        return
+    state.outcome = Outcome(
+        phase=ending.phase, reason=reason, steps=session.steps, findings=session.findings
+    )
+    if session.commanded or ending.phase != "idle":
+        verdict = "Stopped" if ending.phase == "idle" else ending.phase.capitalize()
+        turn.audit(
+            "finished",
+            f"{verdict}. {reason}",
+            trim_deg=session.trim_deg,
+            by=ending.by,
+            findings=session.findings,
+        )

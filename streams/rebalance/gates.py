@@ -1,0 +1,48 @@
+"""When a block may be measured, and when a command may go out. Each gives its reason, or none."""
+
+from ...schemas.diagnoses import SENSOR_CAUSES, Diagnosis
+from ...schemas.settings import TurbineSettings
+from ...schemas.settings.trim import TrimSettings
+from .turn import Turn
+
+
+def suspects_pitch(diagnosis: Diagnosis) -> bool:
+    return any(alarm.cause in ("pitch", "unknown") for alarm in diagnosis.alarms)
+
+
+def sensor_trouble(diagnosis: Diagnosis) -> str:
+    for alarm in diagnosis.alarms:
+        if alarm.cause in SENSOR_CAUSES:
+            return f"No trimming while the {alarm.cause} alarm stands. Mend the sensor first."
+    return ""
+
+
+def abnormal(settings: TrimSettings, own: TurbineSettings, diagnosis: Diagnosis) -> str:
+    """Why the turbine's state is no basis for trimming."""
+    operating, tower_hz = diagnosis.operating, own.tower_frequency_hz
+    if diagnosis.left_out or operating is None:
+        return "Waiting for normal production."
+    if (operating.wind_speed_m_s or 0) > settings.max_wind_m_s:
+        return "Waiting for the wind to drop under trim.max_wind_m_s."
+    if tower_hz and abs(operating.rotor_speed_rpm / 60 / tower_hz - 1) < settings.resonance_margin:
+        return "Waiting for a rotor speed away from the tower's resonance."
+    return ""
+
+
+def unsettled(turn: Turn, diagnosis: Diagnosis) -> bool:
+    """The blades, the wake and the tower take a while to follow a change of trim."""
+    stamp = diagnosis.gateway
+    # A change that lies in the gateway's own future was made before its clock was set back.
+    if stamp is None or stamp.applied_s is None or stamp.applied_s > stamp.clock_s:
+        return False
+    return diagnosis.start_s < stamp.applied_s + turn.settings.settle_s
+
+
+def stale(turn: Turn) -> str:
+    """Why the latest block may no longer describe the turbine."""
+    state, now_s, limit_s = turn.state, turn.conditions.now_s, turn.settings.max_data_age_s
+    if state.stamp is not None and state.stamp.clock_s - state.time_s > limit_s:
+        return "Waiting for live data: the gateway is sending a backlog."
+    if now_s is not None and state.received_s is not None and now_s - state.received_s > limit_s:
+        return "Waiting for live data: the pipeline is working through a backlog."
+    return ""

@@ -1,0 +1,72 @@
+"""One message's turn: a turbine's state, its settings and what it puts out."""
+
+from dataclasses import dataclass
+
+from ...models.trimming.offsets import Limits, Offsets
+from ...schemas.fleet import Fleet
+from ...schemas.operations import AuditEntry, Event, Findings
+from ...schemas.settings import TurbineSettings
+from ...schemas.settings.trim import TrimSettings
+from ..stage import Conditions, Output
+from .state import Proposal, RebalanceState
+
+
+@dataclass(slots=True)
+class Turn:
+    turbine: str
+    state: RebalanceState
+    fleet: Fleet
+    conditions: Conditions
+    outputs: list[Output]
+
+    @property
+    def settings(self) -> TrimSettings:
+        return self.fleet.settings.trim
+
+    @property
+    def own(self) -> TurbineSettings:
+        return self.fleet.settings.for_turbine(self.turbine)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits.of(self.settings, self.own.min_pitch_deg, self.state.lowest_pitch_deg)
+
+    @property
+    def halted(self) -> bool:
+        return self.state.halted or self.conditions.halted
+
+    @property
+    def advising(self) -> bool:
+        """No command may go out at all: the mode forbids it, or no gateway has been heard."""
+        return self.fleet.settings.mode == "monitor" or self.state.stamp is None
+
+    def authority(self, proposal: Proposal) -> str | None:
+        """Who answers for a step, or None while it lacks approval."""
+        if proposal.purpose == "revert":
+            return "safeguard"
+        return "auto" if self.fleet.settings.mode == "auto" else proposal.approved_by
+
+    def audit(
+        self,
+        event: Event,
+        detail: str,
+        *,
+        sequence: int | None = None,
+        trim_deg: Offsets | None = None,
+        by: str = "",
+        findings: Findings | None = None,
+    ) -> None:
+        state = self.state
+        state.entries += 1
+        entry = AuditEntry(
+            turbine=self.turbine,
+            id=f"{self.turbine}/{state.time_s:.0f}/{state.entries}/{event}",
+            time_s=state.time_s,
+            event=event,
+            detail=detail,
+            sequence=sequence,
+            trim_deg=trim_deg,
+            by=by,
+            findings=findings,
+        )
+        self.outputs.append(entry)

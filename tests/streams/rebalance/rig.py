@@ -1,0 +1,154 @@
+"""The rebalancing stage in a loop with a rotor that follows the linear model, block by block.
+
+Gains are those of the NREL 5 MW turbine at 15 m/s, in units of each observable's answer to 1°.
+"""
+
+import numpy as np
+from msgspec.structs import replace
+
+from rotortrim.models.asymmetry import asymmetry
+from rotortrim.models.gateway_guard import GatewayGuard
+from rotortrim.schemas.commands import Command
+from rotortrim.schemas.diagnoses import Alarm, Diagnosis
+from rotortrim.schemas.features import OperatingPoint
+from rotortrim.schemas.fleet import Fleet
+from rotortrim.schemas.operations import AuditEntry, Control, TrimStatus
+from rotortrim.schemas.settings import Settings, TurbineSettings
+from rotortrim.schemas.settings.trim import TrimSettings
+from rotortrim.streams.rebalance.stage import RebalanceStage
+from rotortrim.streams.stage import Conditions
+
+ID = "WT01"
+BLOCK_S = 30.0
+# For 1° of pitch, for 1,000 kg·m, and one block's noise.
+SENSORS = {
+    "accel_fa": (1, 0.1j, 0.5),
+    "accel_twist": (-0.085j, 0.002j, 0.015),
+    "accel_ss": (-0.39, -0.12j, 0.2),
+    "yaw_moment": (1j, -0.012j, 0.15),
+    "flap_mean": (-1, 0, 0.15),
+    "edge_mean": (-0.2, 0, 0.04),
+}
+NACELLE = ("accel_fa", "accel_twist", "accel_ss")
+RATED = OperatingPoint(rotor_speed_rpm=12.1, pitch_deg=9.0, wind_speed_m_s=15.0)
+ENDED = ("done", "refused", "failed", "halted")
+
+
+class Rig:
+    def __init__(
+        self,
+        error=(1.5, 0.0, 0.0),
+        *,
+        mode="auto",
+        mass=0j,
+        sensors=NACELLE,
+        causes=("pitch",),
+        turbine=None,
+        seed=0,
+        **limits,
+    ):
+        self.error, self.mass, self.sensors, self.causes = error, mass, sensors, causes
+        self.own = turbine or TurbineSettings(blades=len(error))
+        self.settings = Settings(mode=mode, trim=TrimSettings(**limits), turbine=self.own)
+        self.stage = RebalanceStage(Fleet(settings=self.settings))
+        self.guard = GatewayGuard.untrimmed(ID, self.settings.trim, len(error))
+        self.conditions = Conditions(slots=frozenset([ID]))
+        self.operating = RATED
+        self.obeys = True
+        self.actuate = np.array
+        """From the gateway's offsets to the blades' true ones."""
+        self.encoders = False
+        self.offsets = {}
+        self.states, self.outputs, self.inputs = {}, [], []
+        self.blocks = 0
+        self._rng = np.random.default_rng(seed)
+
+    @property
+    def now_s(self):
+        return self.blocks * BLOCK_S
+
+    @property
+    def trim(self):
+        return self.guard.state.trim_deg
+
+    @property
+    def spread(self):
+        return float(np.ptp(np.add(self.error, self.actuate(self.trim))))
+
+    @property
+    def status(self):
+        return self.of(TrimStatus)[-1]
+
+    @property
+    def commands(self):
+        """Without repeats."""
+        return list({command.sequence: command for command in self.of(Command)}.values())
+
+    def of(self, kind):
+        return [output for output in self.outputs if isinstance(output, kind)]
+
+    def audited(self, event):
+        return [entry for entry in self.of(AuditEntry) if entry.event == event]
+
+    def diagnosis(self, **changes):
+        self.blocks += 1
+        misalignment = np.add(self.error, self.actuate(self.trim))
+        u = asymmetry(self.own.reorder(tuple(misalignment)))
+        observed = {}
+        for name in self.sensors:
+            pitch, mass, noise = SENSORS[name]
+            z = pitch * u + mass * self.mass / 1000 + self.offsets.get(name, 0)
+            z += noise * complex(*self._rng.normal(size=2)) / 2**0.5
+            observed[name] = (float(z.real), float(z.imag))
+        alarms = [
+            Alarm(turbine=ID, id=cause, cause=cause, time_s=0, onset_s=0, after_s=0)
+            for cause in self.causes
+        ]
+        diagnosis = Diagnosis(
+            turbine=ID,
+            origin_s=0.0,
+            sequence=self.blocks,
+            start_s=self.now_s - BLOCK_S,
+            end_s=self.now_s,
+            duration_s=BLOCK_S,
+            operating=self.operating,
+            gateway=self.guard.stamp(self.now_s),
+            alarms=tuple(alarms),
+            trim_deg=tuple(self.actuate(self.trim).tolist()) if self.encoders else None,
+            observed=observed,
+        )
+        return replace(diagnosis, **changes)
+
+    def feed(self, message):
+        self.inputs.append(message)
+        outputs = self.stage.step(self.states, [self.conditions, message])
+        self.outputs += outputs
+        for output in outputs:
+            if isinstance(output, Command) and self.obeys:
+                self.feed(self.guard.handle(output, self.now_s))
+        return outputs
+
+    def order(self, action, **fields):
+        fields = {"id": f"order{len(self.inputs)}", "by": "ada"} | fields
+        return self.feed(Control(turbine=ID, action=action, **fields))
+
+    def run(self, blocks, **changes):
+        for _ in range(blocks):
+            self.feed(self.diagnosis(**changes))
+        return self
+
+    def until(self, reached, blocks=1000):
+        for _ in range(blocks):
+            self.run(1)
+            if reached():
+                return self
+        raise AssertionError(f"not reached in {blocks} blocks: {self.status}")
+
+    def to_phase(self, *phases):
+        return self.until(lambda: self.status.phase in phases)
+
+    def to_command(self, number=1):
+        return self.until(lambda: len(self.commands) >= number)
+
+    def to_end(self):
+        return self.to_phase(*ENDED)
