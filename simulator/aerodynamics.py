@@ -15,7 +15,7 @@ from .makes import TIP_SPEED_RATIO, Make
 
 STRIPS: Final = np.array([0.3, 0.5, 0.7, 0.885])[:, None, None]
 """Their middles as shares of the radius, shaped to stand before the axes of blade and time."""
-WIDTHS: Final = np.array([0.2, 0.2, 0.2, 0.17])[:, None, None]
+WIDTHS: Final = np.array([0.2, 0.2, 0.2, 0.155])[:, None, None]
 """The last is cut short for the loss at the tip."""
 LIFT_SLOPE: Final = 6.6
 DESIGN_LIFT: Final = 0.98

@@ -33,6 +33,8 @@ class Wind(NamedTuple):
     wake: FloatArray
     """Half the deficit, signed by its side."""
     density: FloatArray
+    eddies: FloatArray
+    """Two white series as strong as the turbulence, for all that is too small to resolve."""
 
 
 class Inflow:
@@ -42,7 +44,8 @@ class Inflow:
         self.weather = ChangingWeather(weather)
         self._make = make
         self._storms = of_kind(faults, Storm)
-        self._turbulence = Turbulence(make.radius_m, random)
+        large, self._small = random.spawn(2)
+        self._turbulence = Turbulence(make.radius_m, large)
         self._distance_m = 0.0
 
     def run(self, time_s: FloatArray) -> Wind:
@@ -67,6 +70,7 @@ class Inflow:
             shear=mean * weather.shear_exponent,
             wake=wake,
             density=weather.air_density_kg_m3,
+            eddies=sigma * self._small.standard_normal((len(time_s), 2)).T,
         )
 
     def unevenness(self, wind: Wind, pointing: ComplexArray) -> FloatArray:

@@ -9,7 +9,8 @@ import numpy as np
 from ..models.arrays import ComplexArray, FloatArray
 from ..schemas import channels as ch
 from .aerodynamics import STRIPS, blade_loads
-from .controller import STEP_S, Controller, Demands, Motion
+from .controller import STEP_S
+from .drivetrain import Demands, Drivetrain, Motion
 from .faults import (
     BladePassing,
     Curtailment,
@@ -41,7 +42,7 @@ class Machine:
     ) -> None:
         self._make, self._faults = make, faults
         self._blades = np.exp(2j * np.pi * np.arange(make.blades) / make.blades)
-        self._controller = Controller(make, weather.wind_m_s, random.uniform(0, math.tau))
+        self._drivetrain = Drivetrain(make, weather.wind_m_s, random.uniform(0, math.tau))
         self.inflow = Inflow(make, weather, faults, random)
         self.pitch_system = PitchSystem(make.blades, faults)
         self._structure = Structure(make)
@@ -66,7 +67,7 @@ class Machine:
         axial = uneven + (wind.rotor - motion.tower_velocity)
         tangential = make.radius_m * STRIPS * motion.speed - (wind.across * pointing.conj()).imag
         loads = blade_loads(make, axial, tangential, driven + error, wind.density)
-        response = self._structure.run(loads, motion, pointing, driven + error, mass)
+        response = self._structure.run(loads, motion, pointing, driven + error, mass, wind.eddies)
         return self._channels(time_s, wind, motion, reported, response)
 
     def _motion(
@@ -78,9 +79,10 @@ class Machine:
         for stop in of_kind(self._faults, Shutdown):
             share *= 1 - stop.active(time_s)
         demands = (wind.rotor, wind.density, error.mean(0), self._blades @ mass, share)
-        coarse = self._controller.run(Demands(*(each[::SAMPLES_PER_STEP] for each in demands)))
+        coarse = self._drivetrain.run(Demands(*(each[::SAMPLES_PER_STEP] for each in demands)))
         steps = np.arange(len(time_s)) / SAMPLES_PER_STEP
-        return Motion(*(np.interp(steps, np.arange(len(each)), each) for each in coarse))
+        smooth = (np.interp(steps, np.arange(len(each)), each) for each in coarse[:-1])
+        return Motion(*smooth, rotor_torque=coarse.rotor_torque[1:].repeat(SAMPLES_PER_STEP))
 
     def _cyclic_pitch(
         self, time_s: FloatArray, uneven: FloatArray, pointing: ComplexArray, motion: Motion

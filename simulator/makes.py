@@ -8,6 +8,7 @@ from ..schemas.settings.turbine import TurbineSettings
 
 RPM: Final = math.pi / 30
 GRAVITY: Final = 9.81
+AIR_DENSITY: Final = 1.225
 EFFICIENCY: Final = 0.944
 TIP_SPEED_RATIO: Final = 7.5
 BLADE_SHARE_OF_INERTIA: Final = 0.845

@@ -11,18 +11,22 @@ import numpy as np
 
 from ..models.arrays import ComplexArray, FloatArray
 from .aerodynamics import BladeLoads
-from .controller import TOWER_DAMPING, Motion
-from .filters import lag, mode
+from .drivetrain import TOWER_DAMPING, Motion
+from .filters import mode
 from .makes import GRAVITY, Make
 
 SHAFT_TILT: Final = math.radians(5)
-CONE: Final = math.radians(2.5)
+CONE: Final = math.radians(1.2)
+"""What is left of the blades' lean into the wind once thrust has bent them."""
 ROOT_SHARE: Final = 0.955
 """Of a moment about the rotor's centre, what is left at the blade's root."""
 OVERHANG: Final = 0.095
 """From the tower's axis to where the blades' mass turns, as a share of the radius."""
 AERODYNAMIC_DAMPING: Final = 0.06
 SENSOR_ARM_M: Final = 1.5
+HIGHER_MODES_HZ: Final = 2.5
+RATTLE_M: Final = 6e-7
+"""How far small eddies deflect those modes, for each m/s of turbulence and of tip speed."""
 
 
 class Response(NamedTuple):
@@ -52,7 +56,9 @@ class Structure:
         ]
         self._side_side = [mode(0.98 * make.tower_hz, TOWER_DAMPING, order) for order in (0, 2)]
         self._torsion = mode(7.5 * make.rated_speed_rpm / 60, 0.15, 2)
-        self._steady = lag(10.0)
+        self._higher = mode(HIGHER_MODES_HZ, 0.2, 2)
+        self._slowest = 0.15 * make.rated_speed
+        self._ripple = mode(self._slowest / math.tau, 0.7, 1)
 
     def run(
         self,
@@ -61,6 +67,7 @@ class Structure:
         pointing: ComplexArray,
         pitch: FloatArray,
         mass: FloatArray,
+        eddies: FloatArray,
     ) -> Response:
         """``pointing`` is ``e^{jψ}`` of each blade and ``mass`` its added mass moment."""
         make, up, right = self._make, pointing.real, pointing.imag
@@ -89,13 +96,17 @@ class Structure:
         sway_x, fore_aft = (each(push / stiffness) for each in self._fore_aft)
         shove = force_y - self._slope * roll
         sway_y, side_side = (each(shove / stiffness) for each in self._side_side)
+        rattle = self._higher(RATTLE_M * eddies * make.radius_m * motion.speed)
+        # The controller knew only the mean wind's torque. The rest is integrated, less its drift.
+        ripple = self._ripple((loads.torque.sum(0) - motion.rotor_torque) / make.inertia)
+        ripple *= np.minimum(motion.speed / (0.3 * make.rated_speed), 1)
         return Response(
             flap=out_of_plane * cos + in_plane * sin,
             edge=in_plane * cos - out_of_plane * sin,
-            speed=motion.speed,
+            speed=motion.speed + ripple / self._slowest**2,
             fore_aft=fore_aft,
-            side_side=side_side,
-            twist=SENSOR_ARM_M * self._torsion(yaw / (2.1e9 * make.moment_scale)),
+            side_side=side_side + 1.8 * rattle[0],
+            twist=SENSOR_ARM_M * self._torsion(yaw / (1.9e9 * make.moment_scale)) + rattle[1],
             nod=nod,
             yaw=yaw,
             lean=self._slope * np.array([sway_x, sway_y]),

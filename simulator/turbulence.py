@@ -17,7 +17,9 @@ LENGTH_SCALE_M: Final = 340.2
 SPACING_M: Final = 2.0
 SEGMENT: Final = 4096
 """Points made at once. Segments overlap by half, under a window that keeps the variance."""
-INTERMITTENCY: Final = 0.15
+MARGINS: Final = np.array([1.2] + [1.06] * ORDERS)[:, None]
+"""By order, how much more the rotor feels than the theory says, to err on the noisy side."""
+INTERMITTENCY: Final = 0.2
 """The standard deviation of the logarithm of the local intensity. It gives heavy tails."""
 
 
@@ -49,8 +51,9 @@ def _amplitudes(radius_m: float) -> FloatArray:
     coherence = np.einsum("i,j,ijak->ak", weights, weights, np.exp(-apart[..., None] * decay))
     shares = np.fft.rfft(coherence, axis=0).real[: ORDERS + 1] / len(angles)
     slow = np.exp(-((wavenumber * 2 * LENGTH_SCALE_M) ** 2)) * (wavenumber > 0)
-    gusts = [shares[0], 1 - shares[0], 0.64 * shares[0], 0.25 * shares[0]]
-    gusts += [*(2 * shares[1:]), *(2 * shares[1:])]
+    felt = MARGINS**2 * shares
+    gusts = [felt[0], np.maximum(1 - felt[0], 0), 0.64 * felt[0], 0.25 * felt[0]]
+    gusts += [*(2 * felt[1:]), *(2 * felt[1:])]
     spectra = np.array([*(kaimal / kaimal.mean() * gusts), *[slow / slow.mean()] * 2])
     return np.sqrt(spectra)
 
