@@ -1,8 +1,49 @@
 """How to read recordings whose columns are not recognised by name."""
 
-from .section import Section
+from typing import Annotated, Final
+
+from msgspec import Meta
+
+from ..channels import KNOWN_CHANNELS, MAX_BLADES, root_channels
+from .section import Positive, Section
+
+# What a file may hold besides channels. Each is turned into channels on the way in.
+TIME: Final = "time_s"
+GENERATOR_SPEED: Final = "generator_speed_rpm"
+PULSE: Final = "pulse"
+COLLECTIVE_PITCH: Final = "pitch_deg"
+ROLES: Final = (
+    TIME,
+    *KNOWN_CHANNELS,
+    GENERATOR_SPEED,
+    PULSE,
+    COLLECTIVE_PITCH,
+    *root_channels("out_of_plane", MAX_BLADES),
+    *root_channels("in_plane", MAX_BLADES),
+)
 
 
 class RecordingSettings(Section, kw_only=True, frozen=True):
-    columns: dict[str, str] = {}
-    """A file's column for each channel."""
+    columns: dict[str, str | Annotated[int, Meta(ge=1)]] = {}
+    """A file's column for each channel, by name or by number. ``""`` leaves the channel out."""
+    units: dict[str, str] = {}
+    """The unit that a channel has in the file, where the file does not say or says wrongly."""
+    scale: dict[str, Positive] = {}
+    """The factor from a column's values to its channel's unit, for raw gauges and counts."""
+    missing: tuple[float, ...] = ()
+    """Values that stand for a missing sample, beside the usual ones such as -9999."""
+    rate_hz: Positive | None = None
+    """For files with no time column."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is the first of February."""
+    sheet: str | None = None
+    """An Excel workbook's sheet. Default: the one with the most channels."""
+
+    def __post_init__(self) -> None:
+        for table in ("columns", "units", "scale"):
+            for role in getattr(self, table):
+                if role not in ROLES:
+                    raise ValueError(
+                        f"`{table}` names {role!r}, which is not a channel. The channel goes on "
+                        "the left, as in rotor_speed_rpm = ...; `rotortrim inspect` lists them"
+                    )

@@ -1,0 +1,269 @@
+"""Holding a recording's conventions against physics, and correcting or refusing what differs."""
+
+from typing import Any, Final
+
+import numpy as np
+
+from ..models import conventions as physics
+from ..models.arrays import FloatArray
+from ..models.smoothing import wrapped
+from ..recordings.derived import Channels
+from ..recordings.log import IngestLog
+from ..schemas import channels as ch
+from ..schemas.errors import InputError
+from ..schemas.settings import TurbineSettings
+
+_MIN_TURNS: Final = 3
+_EXAMINED_TURNS: Final = 40
+"""Few enough that a fault which begins later is left for detection to find."""
+_FEATHERED_DEG: Final = 45.0
+_ORDERS: Final = {1: "leading", -1: "trailing"}
+
+
+class SettingsMismatch(InputError):
+    """The recording shows a rotor other than the settings', in a way that frames cannot carry."""
+
+    def __init__(self, label: str, cause: str, **changes: Any) -> None:
+        self.cause, self.changes = cause, changes
+        self.setting = ", ".join(f"{key} = {value!r}" for key, value in changes.items())
+        self.setting = self.setting.replace("'", '"')
+        super().__init__(f"{label}: {cause} Set {self.setting} in the turbine's settings.")
+
+
+def to_ours(channels: Channels, turbine: TurbineSettings) -> None:
+    """Apply the settings as the features stage does, but for the blades' numbers."""
+    for name in channels.keys() & set(turbine.inverted) - {ch.AZIMUTH}:
+        channels[name] = -channels[name]
+    if ch.SPEED in channels:
+        channels[ch.SPEED] = channels[ch.SPEED] / turbine.gearbox_ratio
+
+
+def to_reported(channels: Channels, turbine: TurbineSettings) -> None:
+    """The reverse, since the features stage will apply the settings to the frames."""
+    for name in channels.keys() & set(turbine.inverted) - {ch.AZIMUTH}:
+        channels[name] = -channels[name]
+    if ch.SPEED in channels:
+        channels[ch.SPEED] = channels[ch.SPEED] * turbine.gearbox_ratio
+    if ch.AZIMUTH in channels:
+        reading = channels[ch.AZIMUTH] * _direction(turbine) + turbine.azimuth_zero_deg
+        channels[ch.AZIMUTH] = reading % 360
+
+
+def _direction(turbine: TurbineSettings) -> int:
+    return turbine.azimuth_direction * (-1 if ch.AZIMUTH in turbine.inverted else 1)
+
+
+class Conventions:
+    """Decides from the first stretch of production, and checks again in each later window."""
+
+    def __init__(self, turbine: TurbineSettings, log: IngestLog) -> None:
+        self._turbine = turbine
+        self._log = log
+        self._order = 1 if turbine.blade_order == "leading" else -1
+        self._inverted: set[str] = set()
+        self._offset_deg = 0.0
+        self._decided_on: str | None = None
+
+    def correct(self, label: str, channels: Channels, source: str | None, falls: bool) -> None:
+        """Takes an azimuth that rises, and counts from the channel's or the pulse's own zero."""
+        if f"flap{self._turbine.blades + 1}_knm" in channels:
+            blades = sum(name in channels for name in ch.root_channels("flap", ch.MAX_BLADES))
+            raise SettingsMismatch(label, f"It has the gauges of {blades} blades.", blades=blades)
+        sense = -1 if falls else 1 if source == "channel" else _direction(self._turbine)
+        if source == "channel":
+            self._check_direction(channels, sense)
+        if source in ("channel", "pulse"):
+            shift = self._offset_deg - sense * self._turbine.azimuth_zero_deg * (
+                source == "channel"
+            )
+            channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + shift
+        for name in self._inverted & channels.keys():
+            channels[name] = -channels[name]
+        rows = self._producing(channels)
+        if rows is None:
+            return
+        flaps = physics.inverted_flaps(self._gauges(channels, "flap", rows))
+        self._invert(channels, "flap", flaps, "thrust bends a blade downwind")
+        if source is not None:
+            self._check_rotation(label, channels, rows, source, sense)
+
+    def _check_direction(self, channels: Channels, sense: int) -> None:
+        if sense != _direction(self._turbine) and np.nanstd(channels[ch.AZIMUTH]) > 90:
+            setting = -self._turbine.azimuth_direction
+            self._log.suggested["azimuth_direction"] = setting
+            self._log.warn(
+                f"The azimuth {'falls' if sense < 0 else 'rises'} as the rotor turns, against the "
+                f"settings, and was reversed. Set azimuth_direction = {setting}."
+            )
+
+    def _producing(self, channels: Channels) -> np.ndarray | None:
+        """The rows of the first turns of production in which every gauge has a value."""
+        gauges = [name for name in channels if name.startswith(("flap", "edge"))]
+        if not gauges:
+            return None
+        needed = [channels[name] for name in (*gauges, ch.AZIMUTH) if name in channels]
+        good = np.all(np.isfinite(needed), axis=0)
+        if ch.SPEED in channels:
+            good &= ~(channels[ch.SPEED] < self._turbine.min_rotor_speed_rpm)
+        if ch.POWER in channels:
+            good &= ~(channels[ch.POWER] <= self._turbine.min_power_kw)
+        if "pitch1_deg" in channels:
+            good &= channels["pitch1_deg"] < _FEATHERED_DEG
+        rows = np.flatnonzero(good)
+        if ch.AZIMUTH not in channels or len(rows) < 20:
+            return rows if len(rows) >= 20 else None
+        steps = np.diff(channels[ch.AZIMUTH], prepend=np.nan)[rows]
+        turns = np.cumsum(np.where(np.abs(steps) < 90, steps, 0)) / 360
+        if turns[-1] < _MIN_TURNS:
+            return None
+        return rows[(turns <= _EXAMINED_TURNS) & (steps > 0.2 * np.nanmean(steps))]
+
+    def _gauges(self, channels: Channels, axis: str, rows: np.ndarray) -> dict[int, FloatArray]:
+        names = ch.root_channels(axis, self._turbine.blades)
+        return {i: channels[name][rows] for i, name in enumerate(names) if name in channels}
+
+    def _invert(self, channels: Channels, axis: str, places: frozenset[int], why: str) -> None:
+        names = [f"{axis}{place + 1}_knm" for place in sorted(places)]
+        for name in names:
+            channels[name] = -channels[name]
+        self._inverted ^= set(names)
+        if names:
+            self._log.suggested["inverted"] = sorted(self._inverted ^ set(self._turbine.inverted))
+            self._log.warn(
+                f"The sign of {', '.join(names)} was changed, since {why}. "
+                "State it under `inverted` in the turbine's settings."
+            )
+
+    def _check_rotation(
+        self, label: str, channels: Channels, rows: np.ndarray, source: str, sense: int
+    ) -> None:
+        azimuth = np.maximum.accumulate(np.radians(channels[ch.AZIMUTH][rows]))
+        flaps = self._gauges(channels, "flap", rows)
+        marks = physics.gravity_marks(self._gauges(channels, "edge", rows), azimuth)
+        pattern = self._pattern(label, marks)
+        self._check_order(label, pattern if len(marks) > 1 else None, flaps, azimuth)
+        if pattern is None:
+            return
+        mark = pattern.mark
+        opposed = pattern.opposed
+        if self._edges_are_inverted(label, channels, rows, azimuth, pattern, source):
+            mark, opposed = -mark, frozenset(marks) - opposed
+        self._invert(channels, "edge", opposed, "gravity and torque show it to be opposite to ours")
+        seen = float(np.angle(mark))
+        lead, tolerance = physics.aerodynamic_lead(abs(mark), self._top_load(flaps, azimuth + seen))
+        offset = float(wrapped(np.array(seen - lead)))
+        if source == "gravity":
+            channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + np.degrees(offset)
+        elif abs(offset) > tolerance:
+            self._move_zero(label, channels, offset, tolerance, source, sense)
+        self._decided_on = label
+        self._log.conventions_checked = True
+
+    def _top_load(self, flaps: physics.Gauges, azimuth: FloatArray) -> float | None:
+        return (
+            physics.top_load(flaps, azimuth, self._turbine.blades, self._order) if flaps else None
+        )
+
+    def _pattern(self, label: str, marks: dict[int, complex]) -> physics.Pattern | None:
+        blades = self._turbine.blades
+        if not marks:
+            return None
+        if pattern := physics.find_pattern(marks, blades, self._order):
+            return pattern
+        if blades > 2 and set(marks) == {0, 1} and physics.find_pattern(marks, 2, 1):
+            raise SettingsMismatch(label, "Its two blades stand opposite each other.", blades=2)
+        angles = ", ".join(
+            f"{np.angle(m / marks[min(marks)], deg=True):.0f}°" for m in marks.values()
+        )
+        raise InputError(
+            f"{label}: gravity puts the edgewise gauges at {angles}, which fits no rotor of "
+            f"{blades} blades. Check `blades`, and which column is which gauge."
+        )
+
+    def _check_order(
+        self,
+        label: str,
+        pattern: physics.Pattern | None,
+        flaps: physics.Gauges,
+        azimuth: FloatArray,
+    ) -> None:
+        by_wind = physics.flap_order(flaps, azimuth, self._turbine.blades)
+        order = pattern.order if pattern else by_wind
+        if by_wind not in (None, order):
+            raise InputError(
+                f"{label}: the flapwise gauges pass in the opposite order to the edgewise ones, so "
+                "two of them are swapped. Find which, and map them under recording.columns."
+            )
+        if order == -self._order:
+            place = "follows" if order < 0 else "is ahead of"
+            cause = f"The root moments show that blade 2 {place} blade 1, against the settings."
+            if self._decided_on is not None:
+                raise InputError(
+                    f"{label}: {cause} Earlier data agreed with them: check the cables."
+                )
+            raise SettingsMismatch(label, cause, blade_order=_ORDERS[order])
+
+    def _edges_are_inverted(
+        self,
+        label: str,
+        channels: Channels,
+        rows: np.ndarray,
+        azimuth: FloatArray,
+        pattern: physics.Pattern,
+        source: str,
+    ) -> bool:
+        """Whether the gauges that agree with each other are all opposite to our sign."""
+        edges, flaps = (self._gauges(channels, axis, rows) for axis in ("edge", "flap"))
+        edge = np.mean([-x if i in pattern.opposed else x for i, x in edges.items()], axis=0)
+        flap = np.mean(list(flaps.values()), axis=0) if flaps else None
+        pitch = np.radians(channels["pitch1_deg"][rows]) if "pitch1_deg" in channels else 0 * edge
+        gravity, seen = abs(pattern.mark), float(np.angle(pattern.mark))
+        votes = physics.edge_sign_votes(edge, flap, pitch, azimuth, gravity)
+        top = self._top_load(flaps, azimuth + seen) or 0.0
+        votes += [int(np.sign(top))] if abs(top) > 0.03 * gravity else []
+        if source != "gravity" and abs(seen) < np.radians(30):
+            # It looks right, and only two faults that hide each other could make it wrong.
+            return len(votes) > 1 and max(votes) < 0
+        if sum(votes) == 0 and source != "gravity" and self._decided_on is None:
+            raise InputError(
+                f"{label}: gravity in the edgewise moments is {np.degrees(seen):.0f}° from where "
+                "the azimuth puts it, and nothing shows whether their sign is ours. Set "
+                "azimuth_zero_deg, or list them under `inverted`."
+            )
+        if sum(votes) == 0 and self._decided_on is None:
+            self._log.warn(
+                "Nothing confirms the sign of the edgewise moments. If it is not ours, every "
+                "phase is half a turn out."
+            )
+        return sum(votes) < 0
+
+    def _move_zero(
+        self,
+        label: str,
+        channels: Channels,
+        offset: float,
+        tolerance: float,
+        source: str,
+        sense: int,
+    ) -> None:
+        rounded = physics.nearest_round_angle(offset, tolerance)
+        degrees = round(float(np.degrees(offset if rounded is None else rounded)))
+        if self._decided_on == label or (self._decided_on and rounded is None):
+            return self._log.warn(
+                f"In {label} the azimuth has slipped by {-degrees}° against gravity. "
+                "Phases after that are wrong by as much: check the encoder.",
+                "azimuth slip",
+            )
+        channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + degrees
+        self._offset_deg += degrees
+        if source == "pulse":
+            return self._log.warn(
+                f"Gravity shows that blade 1 is at {self._offset_deg % 360:g}° when the pulse comes."
+            )
+        zero = (self._turbine.azimuth_zero_deg - sense * self._offset_deg) % 360
+        self._log.suggested["azimuth_zero_deg"] = zero
+        self._log.warn(
+            f"Gravity shows that the azimuth reads {zero:g}° when blade 1 points up, not "
+            f"{self._turbine.azimuth_zero_deg:g}°, and it was corrected. "
+            f"Set azimuth_zero_deg = {zero:g}."
+        )

@@ -1,0 +1,148 @@
+"""What root moments show of a turbine's conventions. Radians; blades by place, 0 for blade 1.
+
+A blade's weight bends it edgewise by ``G sin ψᵢ``. The phases of that mark give the azimuth's
+zero and the blades' order. Everything here rests on what the blades have in common, so that one
+bad gauge stays in the data for detection to find.
+"""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from .arrays import FloatArray
+from .smoothing import running_mean, wrapped
+
+Gauges = Mapping[int, FloatArray]
+
+TURN: Final = 2 * np.pi
+_AGREEMENT: Final = np.radians(25.0)
+_MIN_GRAVITY_SHARE: Final = 0.5
+"""Of an edgewise moment's variance. Megawatt rotors have over 0.9."""
+_LIFT_TILT: Final = 0.2
+"""Extra lift leans about this far from the chord's normal, and so bends the blade edgewise too."""
+_OWN_LEAD: Final = np.radians(1.0)
+_USUAL_LEAD: Final = np.radians(3.5)
+
+
+class Pattern(NamedTuple):
+    """How the edgewise gauges stand to each other and to the azimuth."""
+
+    order: int
+    """1 if blade 2 is ahead of blade 1, −1 if it follows."""
+    opposed: frozenset[int]
+    """Gauges whose sign is opposite to the rest's."""
+    mark: complex
+    """Their common 1P against ``sin ψᵢ``. Its angle is what the azimuth lacks."""
+
+
+def one_p(signal: FloatArray, azimuth: FloatArray) -> complex:
+    """``z`` in ``signal ≈ mean + Re(z e^{jψ})``."""
+    terms = np.column_stack([np.ones(len(signal)), np.cos(azimuth), -np.sin(azimuth)])
+    _, real, imaginary = np.linalg.lstsq(terms, signal)[0]
+    return complex(real, imaginary)
+
+
+def gravity_marks(edges: Gauges, azimuth: FloatArray) -> dict[int, complex]:
+    """Each gauge's 1P against ``sin ψ``, for those in which gravity dominates."""
+    marks = {place: 1j * one_p(edge, azimuth) for place, edge in edges.items()}
+    return {
+        place: mark
+        for place, mark in marks.items()
+        if abs(mark) ** 2 / 2 > _MIN_GRAVITY_SHARE * edges[place].var() > 0
+    }
+
+
+def find_pattern(marks: Mapping[int, complex], blades: int, expected: int) -> Pattern | None:
+    """The simplest order and signs that space the marks evenly, or None if none does."""
+    places = np.array(list(marks))
+    values = np.array(list(marks.values()))
+    signs = sorted(product((1, -1), repeat=len(places)), key=lambda signs: signs.count(-1))
+    for sign, order in product(signs, (expected, -expected)):
+        own = values * sign * np.exp(-1j * order * TURN * places / blades)
+        if np.abs(np.angle(own[:, None] / own)).max() < _AGREEMENT:
+            return Pattern(order, frozenset(places[np.array(sign) < 0].tolist()), _common(own))
+    own = values * np.exp(-1j * expected * TURN * places / blades)
+    agreeing = (np.abs(np.angle(own[:, None] / own)) < _AGREEMENT / 2).sum(axis=1)
+    if len(places) > 2 and agreeing.max() == len(places) - 1:
+        return Pattern(expected, frozenset(), _common(own[agreeing == agreeing.max()]))
+    return None
+
+
+def _common(phasors: np.ndarray) -> complex:
+    mean = phasors.mean()
+    return complex(
+        np.median(np.abs(phasors)) * np.exp(1j * np.median(np.angle(phasors / mean)))
+    ) * (mean / abs(mean))
+
+
+def top_load(flaps: Gauges, azimuth: FloatArray, blades: int, order: int) -> float:
+    """The flapwise moment's cosine part: positive if, as in shear, a blade bears more at the top."""
+    parts = [one_p(flap, azimuth + order * TURN * i / blades).real for i, flap in flaps.items()]
+    return float(np.median(parts))
+
+
+def aerodynamic_lead(gravity: float, top: float | None) -> tuple[float, float]:
+    """How far the wind moves the edgewise 1P ahead of gravity's, and a bound on the error."""
+    if top is None:
+        return _USUAL_LEAD, np.radians(12.0)
+    lead = float(np.arctan(_LIFT_TILT * top / gravity))
+    return _OWN_LEAD + lead, np.radians(6.0) + 0.75 * abs(lead)
+
+
+def edge_sign_votes(
+    edge: FloatArray,
+    flap: FloatArray | None,
+    pitch: FloatArray,
+    azimuth: FloatArray,
+    gravity: float,
+) -> list[int]:
+    """Signs of the blades' average edgewise moment, from each witness that has something to say.
+
+    Gravity cannot tell an inverted gauge from an azimuth that is half a turn out. But a producing
+    rotor's torque is positive, and a gust raises the edgewise and the flapwise moment together.
+    """
+    torque = edge * np.cos(pitch)
+    lift = 0.0 if flap is None else float(np.mean(flap * np.sin(pitch)))
+    # A pitched blade's torque is mostly its flapwise moment's, and the gauge's own part is unsure.
+    telling = abs(torque.mean()) > max(0.02 * gravity, 0.3 * abs(lift))
+    votes = [int(np.sign(torque.mean()))] if telling and pitch.mean() < np.radians(12) else []
+    if flap is not None:
+        edge, flap = (running_mean(signal, azimuth, TURN) for signal in (edge, flap))
+        if flap.std() > 0.02 * abs(flap.mean()) and edge.std() > 0:
+            together = np.corrcoef(edge, flap)[0, 1]
+            votes += [int(np.sign(together))] if abs(together) > 0.6 else []
+    return votes
+
+
+def flap_order(flaps: Gauges, azimuth: FloatArray, blades: int) -> int | None:
+    """The blades' order from the wind: each meets the gust that the one ahead has just left."""
+    if len(flaps) < blades or blades < 3:
+        return None
+    power = {}
+    for order in (1, -1):
+        coleman = sum(
+            (flap - flap.mean()) * np.exp(1j * (azimuth + order * TURN * place / blades))
+            for place, flap in flaps.items()
+        )
+        power[order] = np.mean(np.abs(running_mean(np.asarray(coleman), azimuth, TURN)) ** 2)
+    return next((order for order in power if power[order] > 4 * power[-order]), None)
+
+
+def inverted_flaps(flaps: Gauges) -> frozenset[int]:
+    """Thrust bends a producing blade downwind. A mean that is negative and in size like the
+    other blades' is a sign, where any other would be an offset."""
+    size = np.median([abs(flap.mean()) for flap in flaps.values()]) if flaps else 0.0
+    return frozenset(
+        place
+        for place, flap in flaps.items()
+        if flap.mean() < -0.75 * flap.std() and 0.5 * size < -flap.mean() < 2 * size
+    )
+
+
+def nearest_round_angle(angle: float, tolerance: float) -> float | None:
+    """A multiple of 60° or 90°, as another choice of zero or of first blade gives."""
+    rounds = np.radians([0, 60, 90, 120, 180, -120, -90, -60])
+    distance = np.abs(wrapped(rounds - angle))
+    return float(rounds[distance.argmin()]) if distance.min() <= tolerance else None

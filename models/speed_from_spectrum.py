@@ -1,0 +1,110 @@
+"""The rotor's speed from vibration alone.
+
+In the fixed frame a rotor of B blades puts lines at B, 2B, 3B... times its speed, and these are
+far above 1P. A tower mode may be higher still, but it stands alone. So each moment's spectrum is
+scored against a comb, on a logarithmic scale on which one line cannot outvote several, and the
+best smooth path through the scores is the speed.
+"""
+
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .arrays import FloatArray
+from .smoothing import integral, running_mean
+
+SEGMENT_S: Final = 24.0
+_HOP_S: Final = 4.0
+_GRID_STEP: Final = 0.005
+"""Between neighbouring speeds, as a share."""
+_TEETH: Final = np.array([1.0, 1.0, 0.8, 0.6])
+_USUAL_CHANGE: Final = 0.025
+"""Of speed from one hop to the next."""
+_LARGEST_CHANGE: Final = 0.12
+
+
+class Track(NamedTuple):
+    speed: FloatArray
+    """In rad/s, at each sample."""
+    contrast: FloatArray
+    """How far the comb's teeth stand above the spectrum between them, as a natural logarithm."""
+
+
+def track_speed(
+    signals: FloatArray, rate_hz: float, order: int, slowest: float, fastest: float
+) -> Track:
+    """Follow the speed, in rad/s, whose multiples of ``order`` stand out in the columns."""
+    time = np.arange(len(signals)) / rate_hz
+    frequency, moments, level = _spectrogram(signals, rate_hz, order * len(_TEETH) * fastest / 5)
+    speeds = np.exp(np.arange(np.log(slowest), np.log(fastest), _GRID_STEP))
+    scores = _comb(level, frequency, order * speeds / (2 * np.pi))
+    path = _best_path(scores)
+    speed = running_mean(np.interp(time, moments, speeds[path]), time, 2 * _HOP_S)
+    contrast = np.interp(time, moments, scores[np.arange(len(path)), path] / _TEETH.sum())
+    return Track(_locked(signals, time, speed, order), running_mean(contrast, time, 4 * SEGMENT_S))
+
+
+def _spectrogram(
+    signals: FloatArray, rate_hz: float, highest_hz: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Frequencies, times, and the log power averaged over the channels."""
+    length, hop = round(SEGMENT_S * rate_hz), round(_HOP_S * rate_hz)
+    frequency = np.fft.rfftfreq(4 * length, 1 / rate_hz)
+    kept = frequency <= highest_hz
+    level = 0.0
+    for signal in signals.T:
+        segments = sliding_window_view(signal, length)[::hop]
+        tapered = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length)
+        power = np.abs(np.fft.rfft(tapered, 4 * length)[:, kept]) ** 2
+        # Neighbouring moments fill the deep nulls that one noisy spectrum has.
+        padded = np.pad(power, ((1, 1), (0, 0)), mode="edge")
+        power = padded[:-2] + padded[1:-1] + padded[2:]
+        level = level + np.log(power + 1e-9 * power.mean() + 1e-300)
+    level = np.asarray(level) / signals.shape[1]
+    return frequency[kept], (length / 2 + hop * np.arange(len(level))) / rate_hz, level
+
+
+def _comb(level: FloatArray, frequency: FloatArray, spacing_hz: FloatArray) -> FloatArray:
+    """For each moment and spacing, how far the teeth stand above the higher of their flanks."""
+
+    def at(multiple: float) -> FloatArray:
+        return level[:, np.minimum(np.searchsorted(frequency, multiple * spacing_hz), last)]
+
+    last = len(frequency) - 1
+    scores = np.zeros((len(level), len(spacing_hz)))
+    for tooth, weight in enumerate(_TEETH, start=1):
+        flanks = np.mean([at(tooth + side) for side in (-1 / 2, -1 / 3, 1 / 3, 1 / 2)], axis=0)
+        heard = (tooth + 0.5) * spacing_hz < frequency[-1]
+        scores += weight * heard * 3 * np.tanh((at(tooth) - flanks) / 3)
+    return scores
+
+
+def _best_path(scores: FloatArray) -> np.ndarray:
+    """Viterbi's path, with a quadratic cost on each change of speed."""
+    reach = round(_LARGEST_CHANGE / _GRID_STEP)
+    cost = 0.5 * (np.arange(-reach, reach + 1) * _GRID_STEP / _USUAL_CHANGE) ** 2
+    total, origins = scores[0], []
+    for row in scores[1:]:
+        options = (
+            sliding_window_view(np.pad(total, reach, constant_values=-np.inf), len(cost)) - cost
+        )
+        origins.append(np.arange(len(row)) + options.argmax(axis=1) - reach)
+        total = options.max(axis=1) + row
+    path = [int(total.argmax())]
+    for origin in reversed(origins):
+        path.append(int(origin[path[-1]]))
+    return np.array(path[::-1])
+
+
+def _locked(signals: FloatArray, time: FloatArray, speed: FloatArray, order: int) -> FloatArray:
+    """Correct the speed by the drift of the first tooth's phase, so that it integrates truly."""
+    angle = integral(speed, time)
+    drift = np.zeros(len(time) - 1, complex)
+    for signal in signals.T:
+        tooth = (signal - signal.mean()) * np.exp(-1j * order * angle)
+        tooth = running_mean(running_mean(tooth, angle, 4 * np.pi), angle, 4 * np.pi)
+        drift += tooth[1:] * tooth[:-1].conj() / (signal.var() + 1e-300)
+    drift = running_mean(drift, time[1:], _HOP_S)
+    correction = np.interp(time, time[1:], np.angle(drift) / np.diff(time) / order)
+    return speed + np.clip(correction, -0.05 * speed, 0.05 * speed)

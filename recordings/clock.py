@@ -1,0 +1,191 @@
+"""Putting the rows of one file after another on one rising clock."""
+
+from collections.abc import Iterable, Iterator
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from ..schemas.errors import InputError
+from ..schemas.frames import MIN_RATE_HZ
+from .log import IngestLog
+from .samples import Samples
+from .table import Floats
+
+RESTART_GAP_S: Final = 60.0
+"""The gap that is put where a clock starts again."""
+MAX_HOLE_S: Final = 0.55
+"""Missing rows up to this are bridged. More is a gap."""
+_REMEMBERED_ROWS: Final = 20_000
+_DISORDER_S: Final = 1.0
+_MAX_TIED_ROWS: Final = 100_000
+
+
+class Piece(NamedTuple):
+    """Rows whose time rises with no gap."""
+
+    samples: Samples
+    rate_hz: float
+    continues: bool
+    """It follows the piece before it with no gap, at the same rate and with the same channels."""
+
+
+class Clock:
+    """Drops repeated rows, spreads coarse time stamps, and moves a clock that restarts."""
+
+    def __init__(self, log: IngestLog) -> None:
+        self._log = log
+        self._offset = 0.0
+        self._latest = -np.inf
+        self._end = -np.inf
+        self._shape: tuple[float, tuple[str, ...]] | None = None
+        self._recent = np.empty(0, np.uint64)
+        self._openings: dict[bytes, str] = {}
+
+    def pieces(self, label: str, chunks: Iterable[Samples]) -> Iterator[Piece]:
+        """The next file's rows."""
+        rate_hz = None
+        for chunk in _whole_stamps(self._unrepeated(label, chunks)):
+            if rate_hz is None:
+                _check_order(label, chunk.time)
+            chunk.time = _spread(chunk.time, self._log)
+            rate_hz = rate_hz or _rate(label, chunk.time)
+            for rising in self._rising(chunk, rate_hz):
+                yield from self._between_gaps(rising, rate_hz)
+
+    def _unrepeated(self, label: str, chunks: Iterable[Samples]) -> Iterator[Samples]:
+        """A row is a repeat if one of the latest had the same time and the same values."""
+        number = -1
+        for number, chunk in enumerate(chunks):
+            marks = _row_marks(chunk)
+            if number == 0 and (opening := marks[:1000].tobytes()):
+                opening = hash(opening).to_bytes(8, signed=True)
+                if opening in self._openings:
+                    twin = self._openings[opening]
+                    self._log.warn(f"{label} repeats {twin}, so it is left out.")
+                    return
+                self._openings[opening] = label
+            known = len(self._recent)
+            fresh = np.zeros(known + len(marks), bool)
+            fresh[np.unique(np.concatenate([self._recent, marks]), return_index=True)[1]] = True
+            fresh = fresh[known:]
+            self._recent = np.concatenate([self._recent, marks[fresh]])[-_REMEMBERED_ROWS:]
+            self._log.repaired("Repeated rows, left out", int((~fresh).sum()))
+            if fresh.any():
+                yield chunk if fresh.all() else chunk[fresh]
+        if number < 0:
+            raise InputError(
+                f"{label}: has no row with both a time and a value. Check that the export is "
+                "complete; `rotortrim inspect` shows how the columns are read."
+            )
+
+    def _rising(self, chunk: Samples, rate_hz: float) -> Iterator[Samples]:
+        steps = np.diff(chunk.time)
+        edges = [0, *(np.flatnonzero(steps < -_DISORDER_S) + 1), len(chunk)]
+        for start, stop in zip(edges, edges[1:], strict=False):
+            part = chunk[start:stop]
+            if len(part) == 1 and len(edges) > 2:
+                continue
+            if part.time[0] + self._offset < self._latest - _DISORDER_S:
+                self._offset = np.ceil(self._latest + RESTART_GAP_S - part.time[0])
+            part.time = part.time + self._offset
+            before = np.maximum.accumulate(np.concatenate([[self._latest], part.time[:-1]]))
+            ordered = part.time > before + 0.01 / rate_hz
+            self._log.repaired("Rows out of order, left out", int((~ordered).sum()))
+            self._latest = max(self._latest, float(part.time.max()))
+            if ordered.any():
+                yield part if ordered.all() else part[ordered]
+
+    def _between_gaps(self, rising: Samples, rate_hz: float) -> Iterator[Piece]:
+        longest = MAX_HOLE_S + 1 / rate_hz
+        edges = [0, *(np.flatnonzero(np.diff(rising.time) > longest) + 1), len(rising)]
+        self._log.repaired("Gaps within a file", len(edges) - 2)
+        for start, stop in zip(edges, edges[1:], strict=False):
+            part = rising[start:stop]
+            shape = (rate_hz, tuple(part.channels))
+            continues = shape == self._shape and part.time[0] - self._end <= longest
+            self._shape, self._end = shape, float(part.time[-1])
+            yield Piece(part, rate_hz, bool(continues))
+
+
+def _row_marks(chunk: Samples) -> np.ndarray:
+    """A hash of each row."""
+    marks = np.zeros(len(chunk), np.uint64)
+    for values in (chunk.time, *chunk.channels.values()):
+        marks = (marks ^ np.ascontiguousarray(values).view(np.uint64)) * np.uint64(
+            0x9E3779B97F4A7C15
+        )
+        marks ^= marks >> np.uint64(29)
+    return marks
+
+
+def _whole_stamps(chunks: Iterable[Samples]) -> Iterator[Samples]:
+    """The same rows, cut only where the time changes, and with no tiny first or last chunk."""
+    held: Samples | None = None
+    for chunk in chunks:
+        if held is None:
+            held = chunk
+            continue
+        changes = np.flatnonzero(np.diff(held.time)) + 1
+        if len(changes) < 3 and len(held) > _MAX_TIED_ROWS:
+            yield held
+            held = chunk
+        elif len(changes) < 3 or len(np.flatnonzero(np.diff(chunk.time))) < 3:
+            held = Samples.join([held, chunk])
+            if len(held) > 2 * _MAX_TIED_ROWS:
+                yield held
+                held = None
+        else:
+            yield held[: changes[-1]]
+            held = Samples.join([held[changes[-1] :], chunk])
+    if held is not None:
+        yield held
+
+
+def _check_order(label: str, time: Floats) -> None:
+    steps = np.diff(time)
+    if (steps < 0).sum() > 0.25 * np.count_nonzero(steps) and len(steps) > 4:
+        raise InputError(
+            f"{label}: its time runs backwards or out of order. Sort the rows by time, oldest "
+            "first, with one turbine in each file."
+        )
+
+
+def _spread(time: Floats, log: IngestLog) -> Floats:
+    """Even steps for rows that share a stamp, as when the stamps lost their fractions."""
+    firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
+    counts = np.diff(firsts, append=len(time))
+    shared = counts > 1
+    if shared.sum() < 3 or counts[shared].sum() < 0.01 * len(time):
+        return time
+    log.warn("Rows share time stamps that are too coarse for them, and were spaced evenly.")
+    stamps = time[firsts]
+    spans = np.diff(stamps)
+    tick = float(np.median(spans[shared[:-1]]))
+    full = float(np.median(counts[shared]))
+    place = np.arange(len(time)) - np.repeat(firsts, counts)
+    # The first stamp's rows, and those after a gap, are the last of their tick.
+    late = np.concatenate([[True], np.abs(spans - tick) > 0.5 * tick]) & shared
+    slots = np.maximum(counts, np.where(counts < full - 1, full, 0))
+    place = place + np.repeat(np.where(late, slots - counts, 0), counts)
+    return np.repeat(stamps, counts) + tick * place / np.repeat(slots, counts)
+
+
+def _rate(label: str, time: Floats) -> float:
+    """The mean rate over the steps that miss no row, which sees through rounded stamps."""
+    steps = np.diff(time)
+    steps = steps[steps > 0]
+    if not len(steps):
+        raise InputError(
+            f"{label}: has only one row, or a time that never changes. Give a longer recording, "
+            "or set recording.columns.time_s to the right column."
+        )
+    typical = float(np.median(steps))
+    step = float(steps[steps < 1.75 * typical].mean())
+    if step > 1.001 / MIN_RATE_HZ:
+        raise InputError(
+            f"{label}: has a sample every {step:.4g} s, too slow to follow a revolution. Export "
+            f"raw data at {MIN_RATE_HZ} Hz or more, or set recording.units.time_s if the time is "
+            "not in seconds."
+        )
+    whole = round(1 / step)
+    return float(whole) if abs(whole * step - 1) < 1e-3 else float(f"{1 / step:.6g}")

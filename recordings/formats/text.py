@@ -1,0 +1,198 @@
+"""Delimited text: CSV in any dialect, OpenFAST's ``.out`` and Campbell's TOA5."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Final, NamedTuple, TextIO
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.errors import InputError
+from ...schemas.settings.recording import RecordingSettings
+from ..cells import decimal_mark, to_numbers
+from ..header import TOP_ROWS, Header, find_header, value_share
+from ..limits import MAX_COLUMNS, MAX_LINE_CHARS, enforce
+from ..stamps import StampReader
+from ..table import CHUNK_ROWS, Floats, Table
+
+SPACES: Final = " "
+_DELIMITERS: Final = ("\t", ";", ",", "|", SPACES)
+_CHUNK_CHARS: Final = 2_000_000
+_MARKS: Final = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+class _Dialect(NamedTuple):
+    delimiter: str
+    decimal: str
+    header: Header
+    skipped_lines: int
+
+
+def open_text(path: Path, settings: RecordingSettings) -> Table:
+    encoding = _encoding(path)
+    with path.open(encoding=encoding, errors="replace") as file:
+        top = _take(_lines(file, path), TOP_ROWS)
+    dialect = _dialect(top, path)
+    notes: list[str] = []
+
+    def read(wanted: Sequence[int]) -> Iterator[Floats]:
+        stamps = {
+            index: StampReader(settings.day_first, notes)
+            for index in wanted
+            if dialect.header.columns[index].stamped
+        }
+        with path.open(encoding=encoding, errors="replace") as file:
+            lines = islice(_lines(file, path), dialect.skipped_lines, None)
+            while batch := _take(lines, CHUNK_ROWS):
+                if _is_cut(batch[-1], dialect):
+                    notes.append("A last row that was cut short is left out.")
+                    batch.pop()
+                cells = _parse(batch, dialect, wanted)
+                yield np.column_stack(
+                    [
+                        stamps[i](cells[i])
+                        if i in stamps
+                        else to_numbers(cells[i], dialect.decimal)
+                        for i in wanted
+                    ]
+                )
+
+    kind = "Campbell TOA5" if top[0].lstrip('"').startswith("TOA5") else "delimited text"
+    return Table(str(path), kind, dialect.header.columns, read, notes=notes)
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(65536)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for parity, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if start[parity::2].count(0) > 0.4 * len(start) > 10 * start[1 - parity :: 2].count(0):
+            return encoding
+    if 0 in start[:512]:
+        raise InputError(
+            f"{path}: is not text, nor a binary format that is known. Export it as CSV or Parquet."
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _lines(file: TextIO, path: Path) -> Iterator[str]:
+    while line := file.readline(MAX_LINE_CHARS + 1):
+        if len(line) > MAX_LINE_CHARS:
+            raise InputError(
+                f"{path}: has a line longer than the limit of {MAX_LINE_CHARS:,} characters. "
+                "Save it with one row for each sample."
+            )
+        yield line.replace("\0", "")  # A logger that loses power leaves a run of these.
+
+
+def _take(lines: Iterator[str], count: int) -> list[str]:
+    taken, size = [], 0
+    for line in islice(lines, count):
+        taken.append(line)
+        size += len(line)
+        if size > _CHUNK_CHARS:
+            break
+    return taken
+
+
+def _split(lines: Sequence[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows, and the line on which each starts: a quoted name may hold a line break."""
+    rows, starts, at = [], [], 0
+    while at < len(lines):
+        end = at + 1
+        if lines[at].count('"') % 2 and end < len(lines) and lines[end].count('"') % 2:
+            end += 1
+        line = " ".join(part.rstrip("\n") for part in lines[at:end])
+        if delimiter == SPACES:
+            line = " ".join(line.split()).lstrip("#% ")
+        rows.append(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+        starts.append(at)
+        at = end
+    return rows, starts
+
+
+def _fitness(lines: Sequence[str], delimiter: str) -> tuple[float, bool]:
+    """How much like a table of numbers the lines are when they are split there."""
+    try:
+        rows = [row for row in _split(lines, delimiter)[0] if any(row)]
+    except csv.Error:
+        return 0.0, False
+    shares = [value_share(row) if len(row) > 1 else 0.0 for row in rows]
+    return round(float(np.median(shares)), 1) if rows else 0.0, delimiter != SPACES
+
+
+def _dialect(top: Sequence[str], path: Path) -> _Dialect:
+    last = [line for line in top if line.strip()][-15:]
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(last, candidate))
+    enforce(str(path), "".join(last[-1:]).count(delimiter.strip() or "\t"), MAX_COLUMNS, "columns")
+    rows, starts = _split(top, delimiter)
+    header = find_header(rows)
+    if header is None:
+        raise InputError(
+            f"{path}: has no rows of numbers in its first {TOP_ROWS} lines. "
+            "A recording needs a row of names, then one row for each sample."
+        )
+    data = [row for row in rows[header.first_row :] if any(row)]
+    _check_width(data, header, delimiter, path)
+    decimal = decimal_mark(cell for row in data[:100] for cell in row[:100])
+    if decimal is None and delimiter == ",":
+        raise InputError(
+            f"{path}: its numbers are ambiguous: a comma as in 1,234 could be a decimal mark or "
+            "group thousands. Save it with decimal points and no grouping."
+        )
+    return _Dialect(delimiter, decimal or ",", header, starts[header.first_row])
+
+
+def _check_width(data: Sequence[list[str]], header: Header, delimiter: str, path: Path) -> None:
+    """Names that do not line up with the cells would put one channel's values in another."""
+    names = len(header.columns)
+    named = max(i + 1 for i, column in enumerate(header.columns) if column.name or i == 0)
+    spilling = sum(any(cell.strip() for cell in row[names:]) for row in data)
+    short = sum(len(row) < named for row in data)
+    if 2 * spilling > len(data) or (delimiter == SPACES and 2 * short > len(data)):
+        raise InputError(
+            f"{path}: has {names} names but {len(data[len(data) // 2])} cells in a row. Do names "
+            "or numbers hold the separator, as decimal commas do? Save it with semicolons or tabs."
+        )
+
+
+def _is_cut(line: str, dialect: _Dialect) -> bool:
+    if line.endswith("\n") or not line.strip("\x1a \t"):
+        return False
+    cells = _split([line], dialect.delimiter)[0][0]
+    return len(cells) < len(dialect.header.columns) or line.count('"') % 2 == 1
+
+
+def _parse(lines: Sequence[str], dialect: _Dialect, wanted: Sequence[int]) -> pd.DataFrame:
+    columns = dialect.header.columns
+    # A row of our own fixes the width, whatever the batch begins with.
+    ruler = dialect.delimiter.join(map(str, range(len(columns)))) + "\n"
+    # An unclosed quote would swallow the rows after it.
+    whole = (line.replace('"', "") if line.count('"') % 2 else line for line in lines)
+    table = pd.read_csv(
+        io.StringIO(ruler + "".join(whole)),
+        sep=r"\s+" if dialect.delimiter == SPACES else dialect.delimiter,
+        decimal=dialect.decimal,
+        usecols=sorted(set(wanted)),
+        dtype={str(index): str for index in wanted if columns[index].stamped},
+        index_col=False,
+        skipinitialspace=True,
+        low_memory=False,
+    )
+    return table.rename(columns=int)

@@ -1,0 +1,177 @@
+"""Recognising a column from the names that simulators, loggers and people give it."""
+
+import re
+from collections.abc import Iterator
+from typing import Final, NamedTuple
+
+from ..schemas import channels as ch
+from ..schemas.settings.recording import COLLECTIVE_PITCH, GENERATOR_SPEED, PULSE, TIME
+from .table import Column
+from .units import factor, is_unit, squash
+
+
+class Match(NamedTuple):
+    role: str
+    unit: str
+    rank: int
+    """Of two columns for one role, the lower rank is the better."""
+    sign: float = 1.0
+
+
+_N: Final = "(?P<n>[1-4abcd])"
+_ACC: Final = "(?:accel(?:eration|erometer)?|acc|vib(?:ration)?)"
+_TOP: Final = "(?:nacelle|nac|towertop|tower|tt)?"
+_MOMENT: Final = "(?:root)?(?:bending)?(?:moment|mom|bm|load)?"
+
+
+def _per_blade(word: str) -> tuple[str, str]:
+    """The blade's number after the word, or before it."""
+    return (
+        f"(?:blade|bld|bl)?(?:root)?m?(?:{word}){_MOMENT}(?:blade|bl|b)?{_N}",
+        f"(?:blade|bld|bl|b)(?:root)?{_N}(?:root)?m?(?:{word}){_MOMENT}",
+    )
+
+
+def _accelerometer(direction: str, side: str = "") -> str:
+    return (
+        f"{_TOP}(?:{_ACC}{_TOP}(?:{direction}){side}|(?:{direction})(?:{side}{_ACC}|{_ACC}{side}))"
+    )
+
+
+_FORE_AFT: Final = "fa|foreaft|axial"
+# For each role, patterns of squashed names, best first. {} is the blade's number.
+_PATTERNS: Final[dict[str, tuple[str, ...]]] = {
+    TIME: (
+        "time|t|zeit|tid|temps|tiempo|seconds|elapsed(?:time)?|timefromstartofsimulation",
+        "(?:timestamp|datetime|dateandtime|time|epoch|unixtime|zeitstempel|ts)(?:utc|local)?|utc",
+        "date|datum",
+    ),
+    ch.AZIMUTH: (
+        "(?:rotor|rot|lss)?(?:azimuth|azimut|azim|azi)(?:angle|position)?",
+        "(?:rotor|rot|lss|shaft)(?:position|pos|angle)|psi|az|lss(?:tip|gag)px[as]?|lssgagp",
+        "(?:blade1|b1)azimuth(?:angle)?|azimuth(?:blade|b)?1",
+    ),
+    ch.SPEED: (
+        "(?:rotor|rot)(?:speed|spd|rpm|drehzahl)|rotcor",
+        "(?:lss|lowspeedshaft|mainshaft|shaft|hub)(?:speed|rpm)|lss(?:tip|gag)v(?:x[as])?",
+        "omega|rpm|nrot(?:or)?|rtspeed|rotationalspeed",
+        "speed",
+    ),
+    GENERATOR_SPEED: ("(?:measured)?(?:generator|gen|hss)(?:speed|spd|rpm|drehzahl)", "hsshftv"),
+    PULSE: ("(?:rotor|azimuth|index|tacho?|1p)?pulse|tacho?|keyphasor|onceper(?:rev|turn)",),
+    ch.POWER: (
+        "(?:active|electrical|electric|elec|generator|gen|grid)?(?:power|pwr)|pel(?:ec)?|leistung",
+        "measuredpower",
+        "rotpwr|lsshftpwr|rotorpower|aerotpower",
+    ),
+    ch.WIND: (
+        "(?:hub|nacelle|nac)?wind(?:speed|spd)?(?:magnitude)?|wsp?|vhub|windgeschwindigkeit",
+        "wind1velx|windvxi|horwindv|totwindv|wspglcoo(?:vy|abs)|cupanemometerwindspeed",
+        "rtvavgxh|nominalwindspeedathubposition",
+    ),
+    ch.DENSITY: ("(?:air)?density|rho|airdens",),
+    "pitch{}_deg": (*_per_blade("pitch(?:angle|position|pos)?"), f"ptchpmzc{_N}"),
+    COLLECTIVE_PITCH: ("(?:blade|bld|collective|mean)?pitch(?:angle)?", "nominalpitchangle"),
+    "flap{}_knm": (
+        *_per_blade("flap(?:wise)?|flp"),
+        f"(?:root)?myb{_N}",
+        f"blade{_N}my(?:root|principal)axes",
+    ),
+    "edge{}_knm": (
+        *_per_blade("edge(?:wise)?|edg|leadlag"),
+        f"(?:root)?mxb{_N}",
+        f"blade{_N}mx(?:root|principal)axes",
+    ),
+    "out_of_plane{}_knm": (*_per_blade("outofplane|oop"), f"rootmyc{_N}", f"bladeroot{_N}my"),
+    "in_plane{}_knm": (*_per_blade("inplane|ip"), f"rootmxc{_N}", f"bladeroot{_N}mx"),
+    ch.ACCEL_FA_LEFT: (_accelerometer(_FORE_AFT, "(?:left|l)"),),
+    ch.ACCEL_FA_RIGHT: (_accelerometer(_FORE_AFT, "(?:right|r)"),),
+    ch.ACCEL_FA: (_accelerometer(_FORE_AFT), "ncimutaxs", "yawbrtaxp", f"nac(?:elle)?{_ACC}x"),
+    ch.ACCEL_SS: (
+        _accelerometer("ss|side(?:to)?side|lateral"),
+        "ncimutays",
+        "yawbrtayp",
+        f"nac(?:elle)?{_ACC}y",
+    ),
+    ch.NOD: (f"{_TOP}(?:nod(?:ding)?|tilt)moment", "yawbrmyp", "yawbrmyn", "yawbearingmy"),
+    ch.YAW: (f"{_TOP}yaw(?:ing)?moment", "yawbrmzp", "yawbrmzn", "yawbearingmz"),
+}
+_NAMED: Final = [
+    (role, rank, re.compile(pattern))
+    for role, patterns in _PATTERNS.items()
+    for rank, pattern in enumerate(patterns)
+]
+
+# HAWC2 names say little, so these match name and description together. In its blade axes x is
+# edgewise and y downwind, which makes the flapwise moment -Mx.
+_BLADE: Final = f"mbdyblade{_N}(?:nodenr1|s000mss000)cooblade(?P=n).*"
+_HUB: Final = f"mbdy(?:blade|hub){_N}nodenr[12]coohub(?P=n).*"
+_DESCRIBED: Final = [
+    (role, sign, re.compile(pattern))
+    for role, sign, pattern in (
+        ("flap{}_knm", -1.0, f"mxcoo.*momentmx{_BLADE}"),
+        ("edge{}_knm", 1.0, f"mycoo.*momentmy{_BLADE}"),
+        ("out_of_plane{}_knm", -1.0, f"mxcoo.*momentmx{_HUB}"),
+        ("in_plane{}_knm", 1.0, f"mycoo.*momentmy{_HUB}"),
+        ("pitch{}_deg", 1.0, f"bea[12]angle(?!speed).*pitch{_N}angle(?!speed).*"),
+        (ch.AZIMUTH, 1.0, "bea[12]angle(?!speed).*shaft(?:rot)?angle(?!speed).*"),
+        (ch.AZIMUTH, 1.0, "azi(?:muth)?1.*azimuth.*"),
+        (ch.SPEED, 1.0, "bea[12]anglespeed.*shaft(?:rot)?anglespeed.*"),
+        (ch.POWER, 1.0, "dll.*(?:pelec|electricalpower).*"),
+    )
+]
+_BRACKETED: Final = re.compile(r"(.*?)[\s_]*[\[({]([^\[\](){}]*)[\])}]\s*", re.DOTALL)
+_STATISTIC: Final = re.compile("(?:avg|mean|smp|value|meas(?:ured)?|actual)$")
+MAX_NAME_LENGTH: Final = 200
+
+
+def recognise(column: Column) -> Match | None:
+    """The role that a column's name gives it, with the unit that the file declares."""
+    if len(column.name) > MAX_NAME_LENGTH:
+        return None
+    for name, unit in readings(column):
+        squashed = squash(name)
+        for spelling in dict.fromkeys((squashed, _STATISTIC.sub("", squashed))):
+            for role, rank, pattern in _NAMED:
+                if found := pattern.fullmatch(spelling):
+                    implied = "rpm" if spelling.endswith("rpm") else ""
+                    return Match(_numbered(role, found), unit or implied, rank)
+    described = squash(column.name + column.description[:MAX_NAME_LENGTH])
+    for rank, (role, sign, pattern) in enumerate(_DESCRIBED):
+        if found := pattern.fullmatch(described):
+            return Match(_numbered(role, found), column.unit, 10 + rank, sign)
+    return Match(TIME, "s", 5) if column.stamped else None
+
+
+def readings(column: Column) -> Iterator[tuple[str, str]]:
+    """Each way to split a column's name into a name and a unit, the whole name first."""
+    name, declared = column.name.strip(), column.unit if squash(column.unit) else ""
+    yield name, declared
+    if len(name) > MAX_NAME_LENGTH:
+        return
+    if bracketed := _BRACKETED.fullmatch(name):
+        yield bracketed[1], declared or (bracketed[2] if squash(bracketed[2]) else "")
+    for cut in re.finditer(r"[\s_/,.-]+(?:in\s)?", name):
+        if is_unit(ending := name[cut.end() :]):
+            # A row of units outranks a name's ending: the name may be older than a conversion.
+            yield name[: cut.start()], declared or ending
+
+
+def declared_unit(column: Column) -> str:
+    return next((unit for _, unit in readings(column) if unit), "")
+
+
+def is_accelerometer(column: Column) -> bool:
+    """Whether a column is some accelerometer, of unknown place and direction."""
+    unit = declared_unit(column)
+    if unit and factor(ch.ACCEL_FA, unit) is None:
+        return False
+    return bool(re.search("acc(?!u)|vib", column.name, re.IGNORECASE)) or squash(unit) in (
+        "g",
+        "mg",
+    )
+
+
+def _numbered(role: str, found: re.Match[str]) -> str:
+    blade = found.groupdict().get("n")
+    return role.format("1234abcd".index(blade) % 4 + 1) if blade else role

@@ -1,0 +1,40 @@
+"""What every file format is read as: named columns, and their numbers a chunk at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+CHUNK_ROWS: Final = 8192
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str = ""
+    description: str = ""
+    stamped: bool = False
+    """It holds dates or times of day, which are read as seconds."""
+
+
+@dataclass(frozen=True)
+class Table:
+    label: str
+    """The file, as messages name it."""
+    format: str
+    columns: Sequence[Column]
+    read: Callable[[Sequence[int]], Iterator[Floats]]
+    """Gives the columns asked for, as rows. A cell that holds no number is NaN."""
+    rows: int | None = None
+    """Where the file says so without being read."""
+    notes: list[str] = field(default_factory=list)
+    """Warnings, which may grow while the table is read."""
+
+
+def row_ranges(rows: int) -> Iterator[tuple[int, int]]:
+    """The start and stop of each chunk."""
+    return ((start, min(start + CHUNK_ROWS, rows)) for start in range(0, rows, CHUNK_ROWS))
