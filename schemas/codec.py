@@ -12,11 +12,10 @@ from typing import Any, Final, TypeVar
 
 import msgspec
 
-from .base import Message
 from .frames import MAX_FRAME_BYTES, SAMPLE_BYTES, Frame
 from .rejections import Unusable
 
-M = TypeVar("M", bound=Message)
+M = TypeVar("M", bound=msgspec.Struct)
 
 _FAILURES: Final = (msgspec.DecodeError, ValueError, RecursionError)
 _BYTE_ORDER_MARK: Final = b"\xef\xbb\xbf"
@@ -37,7 +36,7 @@ def encode_frame(frame: Frame) -> bytes:
     return _pack(frame)
 
 
-def encode(message: Message) -> bytes:
+def encode(message: msgspec.Struct) -> bytes:
     """A message as JSON."""
     return _write_json(message)
 
@@ -102,7 +101,7 @@ def _from_json(frame: _JsonFrame) -> Frame:
 
 
 @cache
-def _json_decoder(kind: type[Message]) -> msgspec.json.Decoder[Any]:
+def _json_decoder(kind: type[msgspec.Struct]) -> msgspec.json.Decoder[Any]:
     return msgspec.json.Decoder(kind)
 
 

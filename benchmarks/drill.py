@@ -1,0 +1,104 @@
+"""A simulated fleet in closed loop with real workers, in lock-step so that runs can be compared.
+
+Each step sends half a minute of frames, waits until all of it has passed through the pipeline,
+and only then lets the gateways obey. Whatever happens in between must leave no trace.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Final
+
+import msgspec
+
+from benchmarks.rig import Rig
+from rotortrim.schemas.base import Message
+from rotortrim.schemas.commands import Command
+from rotortrim.schemas.diagnoses import Alarm, Diagnosis
+from rotortrim.schemas.operations import AuditEntry
+from rotortrim.simulator.gateway import SimulatedGateway
+
+STEP_S: Final = 30.0
+DIGITS: Final = 6
+"""Batching changes the order of sums, and so the last digits."""
+
+Story = dict[tuple[str, str], list[Any]]
+"""What was said of each turbine, in order, by kind of message and turbine."""
+
+
+class Drill:
+    def __init__(self, rig: Rig, gateways: Iterable[SimulatedGateway]) -> None:
+        self.rig = rig
+        self.gateways = {gateway.id: gateway for gateway in gateways}
+        self.applied: Counter[tuple[str, int]] = Counter()
+        """How often each turbine's command changed what its gateway has in force."""
+        self._heard: Counter[str] = Counter()
+
+    def step(self, meanwhile: Callable[[], object] = lambda: None) -> None:
+        """``meanwhile`` runs while the step's frames are on their way through."""
+        self.send()
+        meanwhile()
+        self.rig.settle()
+        self.obey()
+
+    def send(self, seconds: float = STEP_S) -> None:
+        frames = [frame for each in self.gateways.values() for frame in each.frames(seconds, 1.0)]
+        self.rig.send(self.rig.topics.frames, sorted(frames, key=lambda frame: frame.start_s))
+
+    def obey(self) -> None:
+        if sum(self.rig.ends(self.rig.topics.commands).values()) == self._heard.total():
+            return
+        acks, position = [], Counter[str]()
+        for command in self.rig.read(self.rig.topics.commands, Command):
+            position[command.turbine] += 1
+            if position[command.turbine] > self._heard[command.turbine]:
+                gateway = self.gateways[command.turbine]
+                before = gateway.guard.stamp(0)
+                acks.append(gateway.handle(command))
+                self.applied[command.turbine, command.sequence] += gateway.guard.stamp(0) != before
+        self._heard = position
+        self.rig.send(self.rig.topics.acks, acks)
+
+    def story(self) -> Story:
+        """Everything on the topics, repeats included."""
+        topics, read = self.rig.topics, self.rig.read
+        return story_of(
+            [
+                *read(topics.diagnoses, Diagnosis),
+                *read(topics.alarms, Alarm),
+                *read(topics.commands, Command),
+                *read(topics.audit, AuditEntry),
+            ]
+        )
+
+
+def story_of(outputs: Sequence[object]) -> Story:
+    story: Story = defaultdict(list)
+    for output in outputs:
+        if isinstance(output, Diagnosis | Alarm | Command | AuditEntry):
+            story[type(output).__name__, output.turbine].append(_comparable(output))
+    return dict(story)
+
+
+def without_repeats(story: Story) -> Story:
+    """As a receiver has it."""
+    return {key: list({repr(item): item for item in told}.values()) for key, told in story.items()}
+
+
+def count(story: Story, kind: type[Message]) -> int:
+    return sum(len(told) for (name, _), told in story.items() if name == kind.__name__)
+
+
+def _comparable(message: Message) -> Any:
+    fields = msgspec.to_builtins(message)
+    if isinstance(message, Diagnosis):
+        kept = ("sequence", "start_s", "end_s", "left_out", "cusum", "pitch_error_deg", "alarms")
+        fields = {name: fields[name] for name in kept}
+    return _rounded(fields)
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    return round(value, DIGITS) + 0.0 if isinstance(value, float) else value

@@ -1,0 +1,76 @@
+"""What Redis knows of the fleet as a whole: its halt, its slots, and each turbine's latest news."""
+
+import time
+from typing import Any, Final, Literal, TypeVar
+
+from redis import Redis
+
+from ...schemas.codec import decode, encode
+from ...schemas.diagnoses import Diagnosis
+from ...schemas.fleet_order import FleetOrder
+from ...schemas.operations import AuditEntry, TrimStatus
+from .keys import Keys
+from .store import stored_partitions
+
+Latest = TypeVar("Latest", Diagnosis, TrimStatus)
+
+_APPEND_IF_LATER: Final = """
+local last = redis.call('LINDEX', KEYS[1], -1)
+if last and cjson.decode(last).time_s >= cjson.decode(ARGV[1]).time_s then return 0 end
+return redis.call('RPUSH', KEYS[1], ARGV[1])
+"""
+
+
+class FleetView:
+    def __init__(self, redis: Redis, prefix: str) -> None:
+        self._redis: Any = redis
+        self._keys = Keys(prefix)
+
+    def queue(self, count: int = 0) -> list[str]:
+        """The turbines that need a slot, in order of asking: the first ``count``, or all."""
+        return [name.decode() for name in self._redis.zrange(self._keys.slots, 0, count - 1)]
+
+    def halt(self) -> FleetOrder | None:
+        """The order that halts the fleet now, if any."""
+        return next((order for order in self.orders(1) if order.action == "halt"), None)
+
+    def orders(self, count: int = 0) -> list[FleetOrder]:
+        """The fleet's last ``count`` orders, or all."""
+        stored = self._redis.lrange(self._keys.fleet_orders, -count, -1)
+        return [decode(order, FleetOrder) for order in stored]
+
+    def give(self, action: Literal["halt", "resume"], by: str) -> FleetOrder:
+        """Put a new order in force, even if the last came from a clock that runs ahead."""
+        while True:
+            time_s = max([time.time(), *(last.time_s + 0.001 for last in self.orders(1))])
+            order = FleetOrder(action=action, time_s=time_s, by=by)
+            if self.record(order):
+                return order
+
+    def record(self, order: FleetOrder) -> bool:
+        """Put an order in force, unless it or a later one already is."""
+        return bool(self._redis.eval(_APPEND_IF_LATER, 1, self._keys.fleet_orders, encode(order)))
+
+    def partitions(self) -> int | None:
+        """None until a worker has run."""
+        return stored_partitions(self._redis, self._keys)
+
+    def diagnoses(self, turbine: str | None = None) -> dict[str, Diagnosis]:
+        """The latest of one turbine or of all."""
+        return self._latest("detect", Diagnosis, turbine)
+
+    def trim_statuses(self, turbine: str | None = None) -> dict[str, TrimStatus]:
+        return self._latest("rebalance", TrimStatus, turbine)
+
+    def audit(self, turbine: str) -> list[AuditEntry]:
+        stored = self._redis.lrange(self._keys.audit(turbine), 0, -1)
+        return [decode(entry, AuditEntry) for entry in stored]
+
+    def _latest(self, stage: str, kind: type[Latest], turbine: str | None) -> dict[str, Latest]:
+        found: dict[str, Latest] = {}
+        for partition in range(self.partitions() or 0):
+            key = self._keys.latest(stage, partition)
+            stored = self._redis.hvals(key) if turbine is None else [self._redis.hget(key, turbine)]
+            messages = (decode(data, kind) for data in stored if data)
+            found |= {message.turbine: message for message in messages}
+        return found

@@ -1,0 +1,38 @@
+"""The name of everything in Redis. A turbine's id only ever ends a key, so none can forge one."""
+
+from typing import NamedTuple
+
+
+class Keys(NamedTuple):
+    prefix: str
+
+    @property
+    def layout(self) -> str:
+        """Hash: the layout's ``version`` and the number of ``partitions``."""
+        return f"{self.prefix}:layout"
+
+    @property
+    def slots(self) -> str:
+        """Sorted set: the turbines that trim or wait to, in order of asking."""
+        return f"{self.prefix}:slots"
+
+    @property
+    def fleet_orders(self) -> str:
+        """List: the fleet's halts and resumes. The last is in force."""
+        return f"{self.prefix}:fleet-orders"
+
+    def shard(self, stage: str, partition: int) -> str:
+        """Hash: ``owner``, ``generation``, ``commit``, ``progress`` and ``outbox``."""
+        return f"{self.prefix}:{stage}:{partition}"
+
+    def states(self, stage: str, partition: int) -> str:
+        """Hash: each turbine's state."""
+        return f"{self.shard(stage, partition)}:states"
+
+    def latest(self, stage: str, partition: int) -> str:
+        """Hash: each turbine's latest diagnosis or trimming status."""
+        return f"{self.shard(stage, partition)}:latest"
+
+    def audit(self, turbine: str) -> str:
+        """List: a turbine's audit entries."""
+        return f"{self.prefix}:audit:{turbine}"

@@ -1,0 +1,93 @@
+"""The fleet as ``status`` shows it: what needs attention most comes first."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from msgspec import Struct
+
+from ...schemas.diagnoses import Alarm, Diagnosis, MassImbalance
+from ...schemas.fleet_order import FleetOrder
+from ...schemas.operations import TrimStatus
+
+
+class TurbineStatus(Struct, kw_only=True):
+    id: str
+    alarms: tuple[Alarm, ...] = ()
+    pitch_error_deg: tuple[float, ...] | None = None
+    pitch_error_sd_deg: float | None = None
+    spread_deg: float | None = None
+    """What is left between the blades with the present trim."""
+    mass_imbalance: MassImbalance | None = None
+    annual_energy_loss_pct: float | None = None
+    cusum: float = 0.0
+    data_age_s: float | None = None
+    """Since the broker took the frame that completed the latest block."""
+    left_out: str | None = None
+    """Why that block was not used, if it was not."""
+    warnings: tuple[str, ...] = ()
+    trimming: TrimStatus | None = None
+
+    @classmethod
+    def of(
+        cls, turbine: str, diagnosis: Diagnosis | None, trimming: TrimStatus | None, now_s: float
+    ) -> Self:
+        if diagnosis is None:
+            return cls(id=turbine, trimming=trimming)
+        received_s = diagnosis.received_s
+        return cls(
+            id=turbine,
+            alarms=diagnosis.alarms,
+            pitch_error_deg=diagnosis.pitch_error_deg,
+            pitch_error_sd_deg=diagnosis.pitch_error_sd_deg,
+            spread_deg=_spread_deg(diagnosis),
+            mass_imbalance=diagnosis.mass_imbalance,
+            annual_energy_loss_pct=diagnosis.annual_energy_loss_pct,
+            cusum=diagnosis.cusum,
+            data_age_s=None if received_s is None else max(now_s - received_s, 0),
+            left_out=diagnosis.left_out,
+            warnings=diagnosis.warnings,
+            trimming=trimming,
+        )
+
+    @property
+    def needs_attention(self) -> bool:
+        trimming = self.trimming
+        return bool(
+            self.alarms or (trimming and (trimming.failed or trimming.proposal is not None))
+        )
+
+
+class FleetStatus(Struct, kw_only=True):
+    halt: FleetOrder | None
+    """The order that halts the whole fleet, if any."""
+    queue: list[str]
+    """The turbines that trim or wait to. The first ``trim.max_concurrent`` of them may."""
+    turbines: list[TurbineStatus]
+
+
+def ranked(turbines: Iterable[TurbineStatus]) -> list[TurbineStatus]:
+    """Failed trims; pitch faults by cost, then size; masses by size; other alarms; the rest."""
+    return sorted(sorted(turbines, key=lambda one: one.id), key=_severity, reverse=True)
+
+
+def _severity(turbine: TurbineStatus) -> tuple[float, ...]:
+    causes = {alarm.cause for alarm in turbine.alarms}
+    pitch, mass = "pitch" in causes, "mass" in causes
+    return (
+        bool(turbine.trimming and turbine.trimming.failed),
+        pitch,
+        pitch * (turbine.annual_energy_loss_pct or 0),
+        pitch * (turbine.spread_deg or 0),
+        mass,
+        mass * (turbine.mass_imbalance.kg_m if turbine.mass_imbalance else 0),
+        "unknown" in causes,
+        turbine.needs_attention,
+    )
+
+
+def _spread_deg(diagnosis: Diagnosis) -> float | None:
+    if diagnosis.pitch_error_deg is None:
+        return None
+    trim = diagnosis.trim_deg or (0.0,) * len(diagnosis.pitch_error_deg)
+    left = [error + offset for error, offset in zip(diagnosis.pitch_error_deg, trim, strict=True)]
+    return max(left) - min(left)

@@ -1,0 +1,55 @@
+"""What the worker reads from Kafka, and what it needs of its consumer group."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from aiokafka import TopicPartition
+
+
+class Record(Protocol):
+    @property
+    def offset(self) -> int: ...
+    @property
+    def timestamp(self) -> int: ...
+    @property
+    def key(self) -> bytes | None: ...
+    @property
+    def value(self) -> bytes | None: ...
+
+
+class Fetched(NamedTuple):
+    """The next records of one topic's partition."""
+
+    topic: str
+    partition: int
+    since: int
+    """The offset that was asked for. Retention may have removed it."""
+    records: Sequence[Record]
+
+
+Offsets = Mapping[TopicPartition, int]
+
+
+class Group(Protocol):
+    @property
+    def generation(self) -> int: ...
+
+    def partitions(self) -> set[int]:
+        """Those that this member has, the same in every topic."""
+        ...
+
+    async def fetch(self, positions: Offsets) -> list[Fetched]:
+        """Wait briefly for records from these offsets on, and of no other partition."""
+        ...
+
+    def end(self, place: TopicPartition) -> int | None:
+        """A partition's end, as the last fetch saw it."""
+        ...
+
+    async def mirrored(self, place: TopicPartition) -> int:
+        """The group's offset, or 0."""
+        ...
+
+    async def mirror(self, offsets: Offsets) -> bool:
+        """Set the group's offsets. Kafka allows that to a member of its latest generation alone."""
+        ...

@@ -1,0 +1,183 @@
+"""One stage over all of a worker's partitions: records in, commits out. It does no I/O."""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+from ...schemas.base import Message
+from ...schemas.codec import decode, encode
+from ...schemas.fleet_order import FLEET_KEY
+from ...schemas.operations import AuditEntry, Control, TrimStatus
+from ...schemas.rejections import Unusable
+from ..stage import Conditions, Output
+from ..topics import Topics, partition_of
+from .intake import Intake
+from .machine import Encoded, Machine
+from .records import Fetched, Record
+from .routes import Route, destinations
+from .shard import Shard
+from .store import Commit, Outbox
+
+_offset = attrgetter("offset")
+
+
+class StageFailed(Exception):
+    """The states in memory are spoilt. Loaded again, the same records are stepped with care."""
+
+    def __init__(self, partitions: set[int]) -> None:
+        super().__init__(partitions)
+        self.partitions = partitions
+
+
+class Result(NamedTuple):
+    commit: Commit
+    outputs: list[Output]
+
+
+class StageRunner:
+    def __init__(self, route: Route, topics: Topics, partitions: int, max_turbines: int) -> None:
+        self.route = route
+        self.name = route.stage.name
+        self.shards: dict[int, Shard] = {}
+        self.events: Counter[str] = Counter()
+        """Irregularities met since the caller last cleared them."""
+        self._machine = Machine(route.stage)
+        self._homes: dict[str, int] = {}
+        self._careful_until: dict[int, dict[str, int]] = {}
+        self._control = topics.control
+        self._destinations = destinations(topics)
+        self._partitions = partitions
+        self._max_turbines = max_turbines
+
+    def adopt(self, shard: Shard, states: dict[str, bytes]) -> None:
+        self.shards[shard.claim.partition] = shard
+        for turbine, data in states.items():
+            shard.turbines.add(turbine)
+            self._homes[turbine] = shard.claim.partition
+            if not self._machine.load(turbine, data):
+                self.events["damaged_state"] += 1
+
+    def drop(self, partition: int) -> None:
+        shard = self.shards.pop(partition, None)
+        for turbine in shard.turbines if shard else ():
+            del self._homes[turbine]
+            self._machine.states.pop(turbine, None)
+
+    def process(
+        self,
+        batch: Sequence[Fetched],
+        conditions: Sequence[Conditions] = (),
+        orders: Sequence[Control] = (),
+        save_all: bool = False,
+    ) -> list[Result]:
+        """Step the stage over a batch, after ``orders``, and say what each shard must commit."""
+        careful = any(self._needs_care(partition) for partition in self.shards)
+        muted, fresh = Intake(self._admit, self._homes), Intake(self._admit, self._homes)
+        touched = self._read(batch, muted, fresh)
+        orders = [order for order in orders if self._homes.get(order.turbine) in touched]
+        for order in orders:
+            self.shards[self._homes[order.turbine]].changed.add(order.turbine)
+        interval_s = 0 if save_all else self.route.checkpoint_s
+        due = {key for key, shard in self.shards.items() if shard.checkpoint_due(interval_s)}
+        touched |= due
+        try:
+            self._machine.step(muted.messages, conditions, careful)
+            messages: list[Message] = [*orders, *fresh.messages]
+            outputs, failures = self._machine.step(messages, conditions, careful)
+            states = {key: self._machine.save(self.shards[key].changed) for key in due}
+        except Exception as error:
+            self._careful_until |= {key: dict(self.shards[key].position) for key in touched}
+            raise StageFailed(touched) from error
+        fresh.reject(failures)
+        if failures:
+            self.events["stage_error"] += len(failures)
+        results = {key: self._result(self.shards[key], states.get(key)) for key in touched}
+        for rejection in fresh.rejections:
+            self._file(results[rejection.partition or 0], (rejection, encode(rejection)))
+        for encoded in outputs:
+            self._file(results[self._homes[encoded[0].turbine]], encoded)
+        return list(results.values())
+
+    def _read(self, batch: Sequence[Fetched], muted: Intake, fresh: Intake) -> set[int]:
+        """Take in the records that each shard has yet to see. Returns the partitions that moved."""
+        touched = set()
+        for topic, read in self.route.inputs.items():
+            for _, partition, since, records in (part for part in batch if part.topic == topic):
+                shard = self.shards.get(partition)
+                if shard is None or not since <= shard.position[topic] <= records[-1].offset:
+                    continue
+                start = bisect_left(records, shard.position[topic], key=_offset)
+                done = max(start, bisect_left(records, shard.progress.done[topic], key=_offset))
+                if records[start].offset > shard.position[topic]:
+                    self.events["offset_gap"] += 1
+                for intake, part in ((muted, records[start:done]), (fresh, records[done:])):
+                    if topic == self._control:
+                        part = _standing_orders(part, shard.progress.orders_from)
+                    shard.changed |= intake.read(topic, partition, part, read)
+                shard.advance(topic, records[-1].offset + 1)
+                touched.add(partition)
+        return touched
+
+    def _admit(self, turbine: str, partition: int) -> None:
+        home = self._homes.get(turbine)
+        if home is None:
+            home = partition_of(turbine, self._partitions)
+        if home != partition:
+            raise Unusable(
+                "wrong_partition",
+                f"{turbine!r} belongs on partition {home}. Key each record with the turbine's id, "
+                "and use the murmur2 partitioner.",
+            )
+        turbines = self.shards[partition].turbines
+        if len(turbines) >= self._max_turbines:
+            raise Unusable(
+                "too_many_turbines",
+                f"The partition has worker.max_turbines_per_partition, {self._max_turbines}.",
+            )
+        turbines.add(turbine)
+        self._homes[turbine] = partition
+
+    def _needs_care(self, partition: int) -> bool:
+        position = self.shards[partition].position
+        return any(
+            position[key] < end for key, end in self._careful_until.get(partition, {}).items()
+        )
+
+    def _result(self, shard: Shard, states: dict[str, bytes] | None) -> Result:
+        if states is not None:
+            shard.note_checkpoint()
+        return Result(
+            Commit(shard.claim, shard.progress, Outbox({}, shard.marks), states or {}), []
+        )
+
+    def _file(self, result: Result, encoded: Encoded) -> None:
+        """Put one output wherever its kind belongs."""
+        output, data = encoded
+        commit, turbine = result.commit, output.turbine
+        result.outputs.append(output)
+        if topic := self._destinations.get(type(output)):
+            commit.outbox.records.setdefault(topic, []).append((turbine.encode(), data))
+        if type(output) is self.route.latest:
+            commit.latest[turbine] = data
+        if isinstance(output, TrimStatus):
+            commit.slots.append((turbine, int(output.needs_slot)))
+        elif isinstance(output, AuditEntry):
+            commit.audit.append((turbine, data))
+
+
+def _standing_orders(records: Iterable[Record], orders_from: int) -> list[Record]:
+    """The turbines' own orders. An approval or acceptance from before a loss of state is void."""
+    return [
+        record
+        for record in records
+        if record.key != FLEET_KEY and (record.offset >= orders_from or _halts_or_resumes(record))
+    ]
+
+
+def _halts_or_resumes(record: Record) -> bool:
+    try:
+        return decode(record.value, Control).action in ("halt", "resume")
+    except Unusable:
+        return False

@@ -1,0 +1,176 @@
+"""The Redis store. A shard is one stage's share of one partition, and has one owner at a time."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import Any, Final, NamedTuple
+
+import msgspec
+from redis import Redis
+
+from ...schemas.errors import InputError
+from .keys import Keys
+
+LAYOUT_VERSION: Final = 1
+AUDIT_ENTRIES_KEPT: Final = 10_000
+
+_EMPTY_OUTBOX: Final = """
+if redis.call('HGET', KEYS[1], 'owner') == ARGV[1] then
+  redis.call('HSET', KEYS[1], 'outbox', '')
+end
+"""
+
+
+class Progress(msgspec.Struct):
+    """The next offset to read, by topic."""
+
+    done: dict[str, int]
+    """Earlier records have put out all that they ever will."""
+    saved: dict[str, int]
+    """The stored states stand here. From here to ``done``, a new owner reads with outputs muted."""
+    orders_from: int = 0
+    """Of the orders before this offset, which Redis forgot, only halts and resumes count."""
+
+
+class Outbox(msgspec.Struct):
+    """Committed records that Kafka may not have yet. All are for the shard's own partition."""
+
+    records: dict[str, list[tuple[bytes, bytes]]]
+    """Keys and values, by topic."""
+    marks: dict[str, int]
+    """By topic, an offset before which none of them can stand."""
+
+
+@dataclass
+class Claim:
+    stage: str
+    partition: int
+    owner: str
+    """Unique to this claim. The next claim replaces it, which fences this one."""
+    commits: int
+
+
+class Stored(NamedTuple):
+    claim: Claim
+    progress: Progress | None
+    outbox: Outbox | None
+    states: dict[str, bytes]
+    latest: list[bytes]
+
+
+@dataclass
+class Commit:
+    """All that one batch did to one shard."""
+
+    claim: Claim
+    progress: Progress
+    outbox: Outbox
+    states: dict[str, bytes] = field(default_factory=dict)
+    latest: dict[str, bytes] = field(default_factory=dict)
+    slots: list[tuple[str, int]] = field(default_factory=list)
+    """Turbines that now need a slot (1) or no longer do (0)."""
+    audit: list[tuple[str, bytes]] = field(default_factory=list)
+
+
+class Store:
+    def __init__(self, redis: Redis, prefix: str) -> None:
+        self._redis: Any = redis
+        self._keys = Keys(prefix)
+        folder = Path(__file__).parent
+        self._claim = (folder / "claim.lua").read_text()
+        self._commit = (folder / "commit.lua").read_text()
+
+    def check_layout(self, partitions: int) -> None:
+        """Record how the state is laid out, or refuse state that is laid out otherwise."""
+        pipe = self._redis.pipeline()
+        pipe.hsetnx(self._keys.layout, "version", LAYOUT_VERSION)
+        pipe.hsetnx(self._keys.layout, "partitions", partitions)
+        pipe.execute()
+        stored = stored_partitions(self._redis, self._keys)
+        if stored not in (None, partitions):
+            raise InputError(
+                f"Redis holds state for {stored} partitions, but the topics have {partitions}, so "
+                "turbines have moved. Use a new kafka.prefix for the new number of partitions."
+            )
+
+    def claim(self, stage: str, partition: int, generation: int, overrule: bool) -> Stored | None:
+        """Take a shard over and read it. None if a later generation of the group has it."""
+        owner = uuid.uuid4().hex
+        keys = self._shard_keys(stage, partition)
+        reply = self._redis.eval(self._claim, len(keys), *keys, owner, generation, int(overrule))
+        if not reply:
+            return None
+        commits, progress, outbox, states, latest = reply
+        return Stored(
+            Claim(stage, partition, owner, commits),
+            _progress(progress),
+            msgspec.msgpack.decode(outbox, type=Outbox) if outbox else None,
+            {name.decode(): state for name, state in zip(states[::2], states[1::2], strict=True)},
+            latest,
+        )
+
+    def commit(self, commits: Sequence[Commit]) -> list[Claim]:
+        """Write each commit whole or not at all. Returns the claims that no longer hold."""
+        pipe = self._redis.pipeline(transaction=False)
+        for commit in commits:
+            claim = commit.claim
+            keys = [
+                *self._shard_keys(claim.stage, claim.partition),
+                self._keys.slots,
+                *(self._keys.audit(turbine) for turbine, _ in commit.audit),
+            ]
+            pipe.eval(self._commit, len(keys), *keys, *_arguments(commit))
+        replies = list(zip(commits, pipe.execute(), strict=True))
+        for commit, held in replies:
+            commit.claim.commits += held
+        return [commit.claim for commit, held in replies if not held]
+
+    def empty_outboxes(self, claims: Sequence[Claim]) -> None:
+        pipe = self._redis.pipeline(transaction=False)
+        for claim in claims:
+            pipe.eval(_EMPTY_OUTBOX, 1, self._keys.shard(claim.stage, claim.partition), claim.owner)
+        pipe.execute()
+
+    def broken(self, claims: Sequence[Claim]) -> list[Claim]:
+        """Those that another has taken over, or whose commits Redis has lost."""
+        pipe = self._redis.pipeline(transaction=False)
+        for claim in claims:
+            pipe.hmget(self._keys.shard(claim.stage, claim.partition), "owner", "commit")
+        return [
+            claim
+            for claim, (owner, commits) in zip(claims, pipe.execute(), strict=True)
+            if (owner, int(commits or 0)) != (claim.owner.encode(), claim.commits)
+        ]
+
+    def progress(self, stage: str, partition: int) -> Progress | None:
+        return _progress(self._redis.hget(self._keys.shard(stage, partition), "progress"))
+
+    def _shard_keys(self, stage: str, partition: int) -> list[str]:
+        names = (self._keys.shard, self._keys.states, self._keys.latest)
+        return [name(stage, partition) for name in names]
+
+
+def stored_partitions(redis: Any, keys: Keys) -> int | None:
+    """How many partitions the stored state has, or None if there is none."""
+    version, partitions = redis.hmget(keys.layout, "version", "partitions")
+    if version is not None and int(version) > LAYOUT_VERSION:
+        raise InputError(
+            f"Redis holds state of layout {int(version)}, and this release reads layout "
+            f"{LAYOUT_VERSION}. Upgrade rotortrim, or restore a backup from before the upgrade."
+        )
+    return None if partitions is None else int(partitions)
+
+
+def _progress(stored: bytes | None) -> Progress | None:
+    return msgspec.json.decode(stored, type=Progress) if stored else None
+
+
+def _arguments(commit: Commit) -> list[Any]:
+    outbox = msgspec.msgpack.encode(commit.outbox) if commit.outbox.records else b""
+    arguments = [commit.claim.owner, commit.claim.commits + 1]
+    arguments += msgspec.json.encode(commit.progress), outbox, AUDIT_ENTRIES_KEPT
+    for pairs in (commit.states.items(), commit.latest.items(), commit.slots):
+        arguments += len(pairs), *chain.from_iterable(pairs)
+    return [*arguments, *(entry for _, entry in commit.audit)]

@@ -1,0 +1,220 @@
+"""The commit order, and what is done when any step of it fails.
+
+Redis alone says what has happened. After any failure, the worker forgets the partitions concerned
+and takes them over again, exactly as another worker would.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from contextlib import asynccontextmanager
+from typing import Final
+
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+from redis import Redis, RedisError
+
+from ...schemas.fleet import Fleet
+from ...schemas.operations import TrimStatus
+from ..connections import kafka_options
+from ..topics import topic_names
+from .fleet_view import FleetView
+from .metrics import Metrics
+from .records import Fetched, Group
+from .relay import Relay
+from .routes import routes
+from .runner import Result, StageFailed, StageRunner
+from .shard import Shard
+from .steering import Steering
+from .store import Claim, Store
+from .takeover import Takeover
+
+log = logging.getLogger(__name__)
+
+CHORES_EVERY_S: Final = 1.0
+RETRY_AFTER_S: Final = 0.5
+KAFKA_PATIENCE_S: Final = 60.0
+LEASE_S: Final = 0.5
+"""Under any session timeout, so that no other worker can have taken over within it."""
+
+
+class Worker:
+    def __init__(self, fleet: Fleet, redis: Redis, partitions: int, metrics: Metrics) -> None:
+        settings = fleet.settings
+        self.topics = topic_names(settings.kafka.prefix)
+        limit = settings.worker.max_turbines_per_partition
+        self.runners = [
+            StageRunner(route, self.topics, partitions, limit)
+            for route in routes(fleet, self.topics)
+        ]
+        self.store = Store(redis, settings.kafka.prefix)
+        self.relay = Relay(kafka_options(settings.kafka))
+        self._steering = Steering(FleetView(redis, settings.kafka.prefix), settings, self.topics)
+        self._takeover = Takeover(self.store, self.relay, metrics, self.topics)
+        self._metrics = metrics
+        self._partitions = partitions
+        self._busy = asyncio.Lock()
+        self._owned: set[int] = set()
+        self._generation = -1
+        self._mirrored: dict[TopicPartition, int] = {}
+        self._chores_at_s = 0.0
+        self._problem: str | None = "starting"
+        self._closed = False
+
+    async def poll(self, group: Group) -> list[Fetched]:
+        """Own what the group has assigned, and fetch what follows the last commit."""
+        self._metrics.beat()
+        async with self._turn():
+            if not self._closed:
+                await self._follow(group)
+                await self._chores(group)
+        fetched = await group.fetch(self._positions())
+        for part in fetched:
+            self._metrics.consumed(part.topic, len(part.records))
+            if part.records[0].offset < part.since:
+                self._drop([part.partition])  # The topic was cut or created anew.
+        return fetched
+
+    async def handle(self, runner: StageRunner, batch: Sequence[Fetched]) -> None:
+        async with self._turn():
+            if runner.route.latest is not TrimStatus:
+                await self._commit(runner.process(batch))
+                return
+            for part in self._steering.rounds(batch):
+                orders = self._steering.fleet_orders(part)
+                await self._commit(runner.process(part, [self._steering.conditions()], orders))
+
+    async def _commit(self, results: list[Result]) -> None:
+        """Redis first, then Kafka. A crash before step 1 repeats the batch; after it, step 2."""
+        # 1. States, offsets and outbox, in one script that checks that the shard is still ours.
+        began_s = time.monotonic()
+        commits = [result.commit for result in results]
+        self._lose(self.store.commit(commits))
+        self._metrics.committed(time.monotonic() - began_s)
+        for commit, outputs in results:
+            if commit.claim.partition in self._owned:
+                self._metrics.observe(commit.claim.partition, outputs)
+        if time.monotonic() - began_s > LEASE_S:
+            self._lose(self.store.broken([commit.claim for commit in commits]))
+        # 2. The outbox, to Kafka.
+        full = [one for one in commits if one.outbox.records and one.claim.partition in self._owned]
+        if full:
+            await self.relay.deliver((one.claim.partition, one.outbox) for one in full)
+            # 3. Only now is it emptied. Whoever finds it full first looks at what Kafka has.
+            self.store.empty_outboxes([commit.claim for commit in full])
+
+    async def release(self, group: Group) -> None:
+        """Leave nothing for the next owner to read again."""
+        self._metrics.problem("worker", "rebalancing")
+        async with self._turn():
+            await self._checkpoint(save_all=True)
+            await self._mirror(group)
+
+    async def close(self, group: Group) -> None:
+        self._closed = True
+        await self.release(group)
+        self._drop(self._owned)
+
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """One piece of work at a time, and recovery from its failure."""
+        async with self._busy:
+            try:
+                async with asyncio.timeout(KAFKA_PATIENCE_S):
+                    yield
+            except StageFailed as failure:
+                log.warning("A stage raised %r. Looking for the message.", failure.__cause__)
+                self._metrics.count("stage_error")
+                self._drop(failure.partitions)
+            except RedisError as error:
+                await self._back_off("redis_error", f"Redis failed: {error}")
+            except (KafkaError, TimeoutError) as error:
+                await self.relay.close()
+                await self._back_off("kafka_error", f"Kafka failed: {error!r}")
+            except BaseException:
+                # An outbox may be unsent, and no later commit of ours may overwrite it.
+                self._closed = True
+                self._drop(self._owned)
+                raise
+
+    async def _back_off(self, event: str, problem: str) -> None:
+        self._drop(self._owned)
+        self._metrics.count(event)
+        self._metrics.problem("worker", event)
+        if problem != self._problem:
+            log.error("%s. Nothing is lost; trying again until it answers.", problem.rstrip("."))
+        self._problem = problem
+        await asyncio.sleep(RETRY_AFTER_S)
+
+    async def _follow(self, group: Group) -> None:
+        assigned, generation = group.partitions(), group.generation
+        # Through a generation that we missed, any partition may have been another's.
+        missed = generation not in (self._generation, self._generation + 1)
+        self._drop(self._owned if missed else self._owned - assigned)
+        changed, self._generation = generation != self._generation, generation
+        if wanted := assigned - self._owned:
+            self.store.check_layout(self._partitions)
+        for partition in sorted(wanted):
+            if not await self._takeover.take(group, partition, self.runners):
+                return
+            self._owned.add(partition)
+        if changed or wanted or self._problem:
+            log.info("Ready, with partitions %s of %d.", sorted(self._owned), self._partitions)
+        self._problem = None
+        self._metrics.problem("worker", None)
+
+    async def _chores(self, group: Group) -> None:
+        if time.monotonic() < self._chores_at_s + CHORES_EVERY_S:
+            return
+        self._chores_at_s = time.monotonic()
+        await self._mirror(group)
+        shards = [shard for runner in self.runners for shard in runner.shards.values()]
+        self._lose(self.store.broken([shard.claim for shard in shards]))
+        await self._checkpoint(save_all=False)
+        self._metrics.halted = self._steering.view.halt() is not None
+        for place, position in self._positions().items():
+            if (end := group.end(place)) is not None:
+                self._metrics.lag(place.topic, place.partition, end - position)
+        for runner in self.runners:
+            while runner.events:
+                self._metrics.count(*runner.events.popitem())
+
+    async def _checkpoint(self, save_all: bool) -> None:
+        for runner in self.runners:
+            if results := runner.process([], save_all=save_all):
+                await self._commit(results)
+
+    async def _mirror(self, group: Group) -> None:
+        """Copy the offsets to the group, for lag tools and for the day that Redis loses them."""
+        done = self._lowest(lambda shard: shard.progress.done)
+        moved = {place: at for place, at in done.items() if self._mirrored.get(place) != at}
+        if moved and await group.mirror(moved):
+            self._mirrored |= moved
+
+    def _positions(self) -> dict[TopicPartition, int]:
+        return self._lowest(lambda shard: shard.position)
+
+    def _lowest(self, offsets: Callable[[Shard], dict[str, int]]) -> dict[TopicPartition, int]:
+        """Two stages read the orders, so that topic stands where the slower does."""
+        lowest: dict[TopicPartition, int] = {}
+        for runner in self.runners:
+            for partition, shard in runner.shards.items():
+                for topic, offset in offsets(shard).items():
+                    place = TopicPartition(topic, partition)
+                    lowest[place] = min(offset, lowest.get(place, offset))
+        return lowest
+
+    def _lose(self, claims: Sequence[Claim]) -> None:
+        if lost := {claim.partition for claim in claims}:
+            log.warning("Redis no longer holds our claim on partitions %s.", sorted(lost))
+            self._metrics.count("fenced", len(lost))
+            self._drop(lost)
+
+    def _drop(self, partitions: Iterable[int]) -> None:
+        for partition in list(partitions):
+            self._owned.discard(partition)
+            self._metrics.drop(partition)
+            for runner in self.runners:
+                runner.drop(partition)
+            self._mirrored = {key: at for key, at in self._mirrored.items() if key[1] != partition}
