@@ -82,13 +82,12 @@ def _estimate(
 ) -> Estimate | None:
     signature, learnt = known.signature, None if known.signature else known.learnt
     points = [cell.point for visit in evidence.visits for cell in visit.cells]
-    priors = [
-        (signature and from_signature(name, points, signature))
-        or from_physics(name, points, learnt)
-        for name in evidence.names
-    ]
+    informed = from_signature(evidence.names, points, signature) if signature else {}
+    priors = [informed.get(name) or from_physics(name, points, learnt) for name in evidence.names]
     reference = learnt.point if learnt else readings.points[-1]
-    design = Design(evidence, priors, reference, signature.scale_sd if signature else 0.0)
+    design = Design(
+        evidence, priors, reference, signature.scale_sd if signature and informed else 0
+    )
     guess = _guess(design, readings)
     if guess is None:
         return None

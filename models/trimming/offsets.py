@@ -1,5 +1,6 @@
 """Offsets that a pitch system can take and the limits allow. All in degrees, by blade."""
 
+import math
 from itertools import product
 from typing import Final, NamedTuple
 
@@ -56,29 +57,41 @@ def reachable(present: Offsets, wanted: ArrayLike, limits: Limits) -> Offsets:
 
     Shortening the whole move, unlike clipping a blade, cannot leave the rotor worse than it is.
     """
-    here, goal = np.array(present), centred(wanted)
+    here, goal = centred(present), centred(wanted)
+    aims = here + np.linspace(1, 0, 201)[:, None, None] * (goal - here)
     around = np.array(list(product((0, -1, 1), repeat=len(present))))
-    for share in np.linspace(1, 0, 101):
-        aim = centred(here + share * (goal - here))
-        options = limits.resolution * (np.round(aim / limits.resolution) + around)
-        collective = np.abs(options.mean(axis=1))
-        allowed = (
-            (options.min(axis=1) >= limits.lowest - ROUNDING_DEG)
-            & (options.max(axis=1) <= limits.highest + ROUNDING_DEG)
-            & (np.abs(options - here).max(axis=1) <= limits.step + ROUNDING_DEG)
-            & (collective < limits.resolution - ROUNDING_DEG)
-        )
-        if allowed.any():
-            miss = np.ptp(options - aim, axis=1) + 1e-3 * collective
-            return tidy(options[np.where(allowed, miss, np.inf).argmin()])
-    return present
+    options = limits.resolution * (np.round(aims / limits.resolution) + around).reshape(
+        -1, len(here)
+    )
+    allowed = (
+        (options.min(axis=1) >= limits.lowest - ROUNDING_DEG)
+        & (options.max(axis=1) <= limits.highest + ROUNDING_DEG)
+        & (abs(options - present).max(axis=1) <= limits.step + ROUNDING_DEG)
+        & (abs(options.mean(axis=1)) < limits.resolution - ROUNDING_DEG)
+    )
+    if not allowed.any():
+        return present
+    apart = options[allowed] - goal
+    miss = np.ptp(apart, axis=1) + 1e-3 * np.linalg.norm(apart, axis=1)
+    return tidy(options[allowed][miss.argmin()])
+
+
+def admissible(offsets: Offsets, limits: Limits) -> Offsets:
+    """Offsets that someone else set, as near as a command may restore them."""
+    widest = max(map(abs, offsets)) <= limits.highest + ROUNDING_DEG
+    if widest and abs(sum(offsets) / len(offsets)) <= limits.resolution:
+        return offsets
+    anywhere = limits._replace(lowest=-limits.highest, step=math.inf)
+    return reachable((0.0,) * len(offsets), offsets, anywhere)
 
 
 def way_back(present: Offsets, earlier: Offsets, limits: Limits) -> Offsets:
     """Offsets that were in force before, or the first leg of the way there if it is too far."""
     if same(present, earlier, limits.step + ROUNDING_DEG):
         return earlier
-    return reachable(present, earlier, limits._replace(lowest=-limits.highest))
+    return reachable(
+        present, earlier, limits._replace(lowest=min(limits.lowest, *earlier, *present))
+    )
 
 
 def spell(per_blade: Offsets) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from ...models.trimming.offsets import Offsets, same, spell, way_back
+from ...models.trimming.offsets import Offsets, admissible, same, spell, way_back
 from ...schemas.operations import Phase
 from . import commanding
 from .state import Ending, Outcome, Session
@@ -15,6 +15,8 @@ FRUITLESS_REST: Final = 48
 def end(
     turn: Turn, session: Session, phase: Phase, trim_deg: Offsets, reason: str, by: str = ""
 ) -> None:
+    if session.commanded and not same(trim_deg, session.trim_deg):
+        trim_deg = admissible(trim_deg, turn.limits)
     session.proposal = None
     session.ending = Ending(phase=phase, trim_deg=trim_deg, reason=reason, by=by)
     go_back(turn, session, session.ending)

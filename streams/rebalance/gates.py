@@ -1,9 +1,20 @@
 """When a block may be measured, and when a command may go out. Each gives its reason, or none."""
 
+from typing import Final
+
 from ...schemas.diagnoses import SENSOR_CAUSES, Diagnosis
 from ...schemas.settings import TurbineSettings
 from ...schemas.settings.trim import TrimSettings
 from .turn import Turn
+
+NO_CHANNEL: Final = (
+    "No channel shows a pitch error. Add root moments, or azimuth with accelerometers or "
+    "tower-top moments."
+)
+
+
+def names_pitch(diagnosis: Diagnosis) -> bool:
+    return any(alarm.cause == "pitch" for alarm in diagnosis.alarms)
 
 
 def suspects_pitch(diagnosis: Diagnosis) -> bool:

@@ -10,6 +10,7 @@ from ...models.trimming.offsets import centred, spread, tidy
 from ...models.trimming.plan import next_step, ready
 from ...models.trimming.step import Situation, Step
 from ...schemas.diagnoses import Diagnosis
+from . import gates
 from .state import Session
 from .turn import Turn
 
@@ -40,7 +41,7 @@ def count(turn: Turn, session: Session, diagnosis: Diagnosis) -> None:
         session.until_look_s -= diagnosis.duration_s
         session.measured_s = turn.state.age_s
     elif not evidence.names:
-        session.reason = "No channel shows pitch. Add accelerometers with azimuth, or moments."
+        session.reason = gates.NO_CHANNEL
 
 
 def look(turn: Turn, session: Session, diagnosis: Diagnosis) -> Step | None:
@@ -64,7 +65,7 @@ def look(turn: Turn, session: Session, diagnosis: Diagnosis) -> Step | None:
         probes=session.probes,
         setbacks=session.setbacks,
         corrected=session.corrected,
-        pitch_named=any(alarm.cause == "pitch" for alarm in diagnosis.alarms),
+        pitch_named=gates.names_pitch(diagnosis),
     )
     if not ready(situation):
         return None

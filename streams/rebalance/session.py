@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from ...models.trimming.offsets import Offsets, same, spell, tidy, way_back
+from ...models.trimming.offsets import Offsets, admissible, same, spell, tidy, way_back
 from ...models.trimming.step import Step
 from ...schemas.diagnoses import Diagnosis
 from ...schemas.operations import Phase
@@ -163,7 +163,7 @@ def _take(turn: Turn, session: Session, step: Step) -> None:
             return
         state.proposals += 1
         session.setbacks += step.action == "revert"
-        trim_deg = way_back(session.trim_deg, step.trim_deg, turn.limits)
+        trim_deg = way_back(session.trim_deg, admissible(step.trim_deg, turn.limits), turn.limits)
         session.quiet = False
         session.proposal = Proposal(
             number=state.proposals, purpose=step.action, trim_deg=trim_deg, reason=step.reason
