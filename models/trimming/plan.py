@@ -5,7 +5,15 @@ from typing import Final
 from ..asymmetry import asymmetry, per_blade
 from .identify import Estimate, identify
 from .offsets import Offsets, reachable, same, spread
-from .probing import HEAVY_BLADE, MAX_PROBES, PATIENCE_S, SIDEWAYS_ONLY, probe, without_gain
+from .probing import (
+    BETTER_SENSORS,
+    HEAVY_BLADE,
+    MAX_PROBES,
+    PATIENCE_S,
+    SIDEWAYS_ONLY,
+    probe,
+    without_gain,
+)
 from .readings import Readings
 from .step import Action, Situation, Step
 from .traits import GAUGE_MEANS
@@ -168,10 +176,7 @@ class _Planner:
         if names == ("accel_ss",):
             return SIDEWAYS_ONLY
         other = "a gauge's offset" if set(names) <= set(GAUGE_MEANS) else "a heavy blade"
-        return (
-            f"What looks like {size} cannot be told from {other}. A tower-top moment, or a "
-            "fore-aft pair of accelerometers, would settle it."
-        )
+        return f"What looks like {size} cannot be told from {other}. {BETTER_SENSORS}"
 
     def _worth_waiting(self, move_deg: float) -> bool:
         """Whether the estimate is too rough, and more data at this trim would mend that."""

@@ -8,7 +8,7 @@ from ..asymmetry import asymmetry, per_blade
 from .offsets import reachable, spread
 from .readings import CLEAR, Readings
 from .step import Situation, Step
-from .traits import TRAITS
+from .traits import SWAYING, TRAITS
 
 MAX_PROBES: Final = 2
 MIN_PROBE_DEG: Final = 0.5
@@ -16,13 +16,14 @@ FINE_BASELINE: Final = 30.0
 FAIR_BASELINE: Final = 7.0
 """Standard deviations at which the baseline is good enough at once, and after ``PATIENCE_S``."""
 PATIENCE_S: Final = 540.0
-GUST_DEG: Final = 1.3
+GUST_DEG: Final = 1.0
 """Turbulence looks like about this much pitch error in a mean over one second."""
 
 HEAVY_BLADE: Final = (
-    "The once-per-revolution vibration is side to side, as from a heavy blade, and pitch must not "
-    "be used to cancel that. Have the rotor weighed and balanced."
+    "The once-per-revolution vibration could all come from a heavy blade, and pitch must not be "
+    "used to cancel that. Have the rotor weighed and balanced."
 )
+BETTER_SENSORS: Final = "A tower-top moment, or a fore-aft pair of accelerometers, would settle it."
 SIDEWAYS_ONLY: Final = (
     "Side-to-side motion alone cannot tell a pitch error from a heavy blade. Add a fore-aft pair "
     "of accelerometers or a moment, or set trim.mass_balanced if the rotor has been weighed."
@@ -55,16 +56,14 @@ def probe(situation: Situation, readings: Readings) -> Step:
         return Step("refuse", start, "trim.max_steps leaves no room to probe and correct.", start)
     reading = readings.values[0, own] / TRAITS[readings.names[own]].direction
     noise_s = readings.sds[0, own] * np.sqrt(situation.evidence.visits[0].seconds)
-    size = max(MIN_PROBE_DEG, 5 * limits.resolution, 0.8 * GUST_DEG * abs(reading) / noise_s)
-    aim = -np.exp(1j * np.angle(reading))
-    if len(start) == 2:
-        aim = np.copysign(1, aim.real)
-    if tried := abs(asymmetry(present) - asymmetry(start)):
-        size = 2 * max(size, float(tried))
-        if tried > 0.8 * trim.max_probe_deg:
-            aim = (asymmetry(start) - asymmetry(present)) / tried
-    move = per_blade(complex(min(size, trim.max_probe_deg) * aim), len(start))
-    offsets = reachable(present, start + move, limits)
+    size = max(MIN_PROBE_DEG, 5 * limits.resolution, GUST_DEG * abs(reading) / noise_s)
+    aim = np.copysign(1, -reading.real) if len(start) == 2 else -np.exp(1j * np.angle(reading))
+    move = min(size, trim.max_probe_deg) * aim
+    if abs(tried := asymmetry(present) - asymmetry(start)) > 1e-6:
+        # The last one taught too little: go as far again, or to the other side if it did harm.
+        longer = min(2 * abs(tried), trim.max_probe_deg) * tried / abs(tried)
+        move = -longer if readings.growth(-1, since=0) > 0 else tried + longer
+    offsets = reachable(present, start + per_blade(complex(move), len(start)), limits)
     if spread(np.subtract(offsets, present)) < 1.5 * limits.resolution:
         reason = "The limits on offset, probe and minimum pitch leave no room for a probe."
         return Step("refuse", start, reason, start)
@@ -88,7 +87,10 @@ def _from_baseline(situation: Situation, readings: Readings) -> Step:
     if not final or (pitch_like > CLEAR - 1.5 and not situation.out_of_time):
         return _stay(situation, "Measuring the rotor as it is, before any probe.")
     if sideways:
-        return Step("refuse", start, HEAVY_BLADE, start)
+        settled = "" if set(readings.names) - set(SWAYING) else f" {BETTER_SENSORS}"
+        return Step("refuse", start, HEAVY_BLADE + settled, start)
+    if readings.names[readings.witness].startswith("accel") and not situation.out_of_time:
+        return _stay(situation, "Nothing stands out yet, but accelerometers need up to an hour.")
     reason = (
         f"No pitch imbalance stands out of the noise in {situation.measured_s / 60:.0f} min of "
         "data. Without a signature or a probe, what the noise may hide cannot be sized."

@@ -15,8 +15,6 @@ FRUITLESS_REST: Final = 48
 def end(
     turn: Turn, session: Session, phase: Phase, trim_deg: Offsets, reason: str, by: str = ""
 ) -> None:
-    if session.commanded and not same(trim_deg, session.trim_deg):
-        trim_deg = admissible(trim_deg, turn.limits)
     session.proposal = None
     session.ending = Ending(phase=phase, trim_deg=trim_deg, reason=reason, by=by)
     go_back(turn, session, session.ending)
@@ -26,21 +24,24 @@ def go_back(turn: Turn, session: Session, ending: Ending) -> None:
     """Needs no approval, slot or production: it undoes what had them."""
     pending, present = turn.state.pending, session.trim_deg
     live = pending if pending and not pending.expired else None
-    if turn.advising or not session.commanded or (not live and same(present, ending.trim_deg)):
-        _finish(turn, session, ending)
+    goal = admissible(ending.trim_deg, turn.limits)
+    there = same(present, ending.trim_deg) or same(present, goal)
+    if turn.advising or not session.commanded or (there and not live):
+        _finish(turn, session, ending, there)
         return
     if live and live.command.purpose == "revert":
         commanding.resend(turn, live)
         return
-    leg = way_back(present, ending.trim_deg, turn.limits)
+    leg = way_back(present, goal, turn.limits)
     if live and way_back(live.command.trim_deg, leg, turn.limits) != leg:
-        leg = present  # The gateway may hold either by now, and this is within a step of both.
+        # The gateway may hold either by now, and this is within a step of both.
+        leg = admissible(present, turn.limits)
     commanding.send(turn, "revert", leg, ending.reason, ending.by or "safeguard", session.findings)
 
 
-def _finish(turn: Turn, session: Session, ending: Ending) -> None:
+def _finish(turn: Turn, session: Session, ending: Ending, there: bool) -> None:
     state, reason = turn.state, ending.reason
-    if not same(session.trim_deg, ending.trim_deg):
+    if not there:
         reason += f" Set the trim back to {spell(ending.trim_deg)}."
     state.session = state.pending = None
     rest_s = 0 if ending.phase == "idle" else turn.settings.rest_s
