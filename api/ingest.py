@@ -153,7 +153,7 @@ class _Mender:
             self._has_produced = True
         elif np.nanmedian(pitch) < 30 and derived.spread(power) == 0:
             derived.drop(channels, ch.POWER, "shows nothing while the rotor turns", self._log)
-        elif np.nanmedian(pitch) < 30 and np.nanmedian(power) < -50:
+        elif np.nanmedian(pitch) < 30 and np.nanpercentile(power, 95) < -50:
             channels[ch.POWER] = -power
             self._log.warn(f"{ch.POWER} is negative while the rotor turns; its sign was changed.")
 

@@ -20,7 +20,7 @@ RPM: Final = np.pi / 30
 FASTEST_ROTOR_RPM: Final = 300.0
 """A speed over this, with no azimuth to bear it out, is taken for a generator's."""
 FASTEST_TRACKED_RPM: Final = 40.0
-MIN_CONTRAST: Final = 0.9
+MIN_CONTRAST: Final = 1.1
 _BRIDGED_S: Final = 3.0
 """The longest hole in the azimuth that the speed may bridge."""
 _SPEED_UNITS: Final = {"rad/s": RPM, "°/s": 6.0, "Hz": 1 / 60}
@@ -210,7 +210,7 @@ class References:
             max(FASTEST_TRACKED_RPM, 4 * slowest) * RPM,
         )
         heard = contrast > MIN_CONTRAST
-        if heard.mean() < 0.2:
+        if heard.mean() < 0.3:
             return False
         channels[ch.SPEED] = np.where(heard, speed / RPM, np.nan)
         self._log.warn(

@@ -18,7 +18,10 @@ SEGMENT_S: Final = 24.0
 _HOP_S: Final = 4.0
 _GRID_STEP: Final = 0.005
 """Between neighbouring speeds, as a share."""
-_TEETH: Final = np.array([1.0, 1.0, 0.8, 0.6])
+_WEIGHTS: Final = (1.8, 1.8, 1.6, 1.4)
+"""Of the teeth. They fall, or half the speed would fit a rotor with two lines as well."""
+_ONE_P_WEIGHT: Final = 0.8
+_CONTRAST_S: Final = 200.0
 _USUAL_CHANGE: Final = 0.025
 """Of speed from one hop to the next."""
 _LARGEST_CHANGE: Final = 0.12
@@ -28,7 +31,10 @@ class Track(NamedTuple):
     speed: FloatArray
     """In rad/s, at each sample."""
     contrast: FloatArray
-    """How far the comb's teeth stand above the spectrum between them, as a natural logarithm."""
+    """How far the second highest tooth stands above its flanks, as a natural logarithm of power.
+
+    Noise reaches about 0.9, with or without a lone mode.
+    """
 
 
 def track_speed(
@@ -36,13 +42,18 @@ def track_speed(
 ) -> Track:
     """Follow the speed, in rad/s, whose multiples of ``order`` stand out in the columns."""
     time = np.arange(len(signals)) / rate_hz
-    frequency, moments, level = _spectrogram(signals, rate_hz, order * len(_TEETH) * fastest / 5)
+    comb = [(order * k, 1 / k, weight) for k, weight in enumerate(_WEIGHTS, start=1)]
+    comb += [(1, 1.0, _ONE_P_WEIGHT)] if order > 1 else []
+    frequency, moments, level = _spectrogram(signals, rate_hz, order * len(_WEIGHTS) * fastest / 5)
     speeds = np.exp(np.arange(np.log(slowest), np.log(fastest), _GRID_STEP))
-    scores = _comb(level, frequency, order * speeds / (2 * np.pi))
-    path = _best_path(scores)
+    teeth = np.array(
+        [_tooth(level, frequency, n * speeds / (2 * np.pi), gap) for n, gap, _ in comb]
+    )
+    path = _best_path(np.tensordot([weight for *_, weight in comb], np.tanh(teeth), 1))
     speed = running_mean(np.interp(time, moments, speeds[path]), time, 2 * _HOP_S)
-    contrast = np.interp(time, moments, scores[np.arange(len(path)), path] / _TEETH.sum())
-    return Track(_locked(signals, time, speed, order), running_mean(contrast, time, 4 * SEGMENT_S))
+    heights = [running_mean(h, moments, _CONTRAST_S) for h in teeth[:, np.arange(len(path)), path]]
+    contrast = np.interp(time, moments, np.sort(heights, axis=0)[-2])
+    return Track(_locked(signals, time, speed, order), contrast)
 
 
 def _spectrogram(
@@ -65,19 +76,19 @@ def _spectrogram(
     return frequency[kept], (length / 2 + hop * np.arange(len(level))) / rate_hz, level
 
 
-def _comb(level: FloatArray, frequency: FloatArray, spacing_hz: FloatArray) -> FloatArray:
-    """For each moment and spacing, how far the teeth stand above the higher of their flanks."""
+def _tooth(
+    level: FloatArray, frequency: FloatArray, line_hz: FloatArray, apart: float
+) -> FloatArray:
+    """For each moment and line, how far it stands above its flanks.
 
-    def at(multiple: float) -> FloatArray:
-        return level[:, np.minimum(np.searchsorted(frequency, multiple * spacing_hz), last)]
-
-    last = len(frequency) - 1
-    scores = np.zeros((len(level), len(spacing_hz)))
-    for tooth, weight in enumerate(_TEETH, start=1):
-        flanks = np.mean([at(tooth + side) for side in (-1 / 2, -1 / 3, 1 / 3, 1 / 2)], axis=0)
-        heard = (tooth + 0.5) * spacing_hz < frequency[-1]
-        scores += weight * heard * 3 * np.tanh((at(tooth) - flanks) / 3)
-    return scores
+    ``apart`` is the distance to the next tooth, as a share of the line's frequency. The flanks'
+    median passes over a tower mode that lies on one of them.
+    """
+    sides = np.array([-0.45, -0.3, 0, 0.3, 0.45])[:, None]
+    bins = np.searchsorted(frequency, line_hz * (1 + apart * sides))
+    around = level[:, np.minimum(bins, len(frequency) - 1)]
+    height = around[:, 2] - np.median(around[:, [0, 1, 3, 4]], axis=1)
+    return np.where(bins[-1] < len(frequency), height, 0.0)
 
 
 def _best_path(scores: FloatArray) -> np.ndarray:

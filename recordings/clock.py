@@ -1,6 +1,7 @@
 """Putting the rows of one file after another on one rising clock."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ class Clock:
     def _rising(self, chunk: Samples, rate_hz: float) -> Iterator[Samples]:
         steps = np.diff(chunk.time)
         edges = [0, *(np.flatnonzero(steps < -_DISORDER_S) + 1), len(chunk)]
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in pairwise(edges):
             part = chunk[start:stop]
             if len(part) == 1 and len(edges) > 2:
                 continue
@@ -99,7 +100,7 @@ class Clock:
         longest = MAX_HOLE_S + 1 / rate_hz
         edges = [0, *(np.flatnonzero(np.diff(rising.time) > longest) + 1), len(rising)]
         self._log.repaired("Gaps within a file", len(edges) - 2)
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in pairwise(edges):
             part = rising[start:stop]
             shape = (rate_hz, tuple(part.channels))
             continues = shape == self._shape and part.time[0] - self._end <= longest

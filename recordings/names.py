@@ -42,7 +42,8 @@ _FORE_AFT: Final = "fa|foreaft|axial"
 # For each role, patterns of squashed names, best first. {} is the blade's number.
 _PATTERNS: Final[dict[str, tuple[str, ...]]] = {
     TIME: (
-        "time|t|zeit|tid|temps|tiempo|seconds|elapsed(?:time)?|timefromstartofsimulation",
+        "time|t|zeit|tid|temps|tiempo|seconds",
+        "elapsed(?:time)?|timefromstartofsimulation",
         "(?:timestamp|datetime|dateandtime|time|epoch|unixtime|zeitstempel|ts)(?:utc|local)?|utc",
         "date|datum",
     ),

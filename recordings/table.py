@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 CHUNK_ROWS: Final = 8192
+_CHUNK_CELLS: Final = 200_000
 
 
 class Column(NamedTuple):
@@ -35,6 +36,12 @@ class Table:
     """Warnings, which may grow while the table is read."""
 
 
-def row_ranges(rows: int) -> Iterator[tuple[int, int]]:
+def chunk_rows(width: int) -> int:
+    """Rows to a chunk, for a format that must read every column to get at a few."""
+    return max(16, min(CHUNK_ROWS, _CHUNK_CELLS // width))
+
+
+def row_ranges(rows: int, width: int = 1) -> Iterator[tuple[int, int]]:
     """The start and stop of each chunk."""
-    return ((start, min(start + CHUNK_ROWS, rows)) for start in range(0, rows, CHUNK_ROWS))
+    size = chunk_rows(width)
+    return ((start, min(start + size, rows)) for start in range(0, rows, size))

@@ -1,0 +1,144 @@
+"""HDF5, through h5py: DTU's general time series format, pandas' frames, and plain datasets."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Final, NamedTuple
+
+import h5py
+import numpy as np
+
+from ...schemas.errors import InputError
+from ...schemas.settings.recording import RecordingSettings
+from ..names import recognise
+from ..table import Column, Floats, Table, row_ranges
+
+_NAME_ATTRIBUTES: Final = ("columns", "column_names", "channels", "channel_names", "names")
+_RATE_ATTRIBUTES: Final = ("rate_hz", "sample_rate", "sampling_rate", "sampling_frequency", "fs")
+_TICKS_PER_SECOND: Final = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+class _Series(NamedTuple):
+    column: Column
+    dataset: str
+    rows: int
+    part: str | int | None = None
+    """A compound dataset's field, or a matrix's column."""
+    ticks: float = 1.0
+
+
+def open_hdf5(path: Path, settings: RecordingSettings) -> Table:
+    with h5py.File(path) as file:
+        if "attribute_names" in file and "block0000" in file:
+            return _general_time_series(path, file)
+        found: list[_Series] = []
+        file.visititems(lambda _, item: found.extend(_series(item)))
+        if not found:
+            raise InputError(
+                f"{path}: has no named series of numbers. Store one dataset for each channel, or "
+                "export it as Parquet. (A pandas frame needs format='fixed'.)"
+            )
+        votes = Counter[int]()
+        for series in found:
+            votes[series.rows] += 100 if recognise(series.column) else 1
+        rows = max(votes, key=lambda rows: (votes[rows], rows))
+        kept = [series for series in found if series.rows == rows]
+        rate_hz = _rate(file[kept[0].dataset])
+    clock = [Column("sample_time", "s", stamped=True)] if rate_hz else []
+
+    def read(wanted: Sequence[int]) -> Iterator[Floats]:
+        with h5py.File(path, rdcc_nbytes=2**20) as file:
+            for start, stop in row_ranges(rows):
+                time = np.arange(start, stop) / (rate_hz or 1)
+                parts = (
+                    _slice(file, kept[i], start, stop) if i < len(kept) else time for i in wanted
+                )
+                yield np.column_stack(list(parts))
+
+    return Table(str(path), "HDF5", [series.column for series in kept] + clock, read, rows)
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _series(item: Any) -> list[_Series]:
+    # Data that is stored in other files is not followed.
+    if not isinstance(item, h5py.Dataset) or not item.shape or item.external or item.is_virtual:
+        return []
+    dataset: Any = item
+    path, name, rows = dataset.name, dataset.name.rpartition("/")[2], len(dataset)
+    if fields := dataset.dtype.names:
+        numeric = [field for field in fields if dataset.dtype[field].kind in "fiu"]
+        return [_Series(Column(field), path, rows, field) for field in numeric]
+    if dataset.dtype.kind not in "fiu":
+        return []
+    stamp = re.match(
+        r"datetime64(?:\[(\w+))?", _text(dataset.attrs.get("kind", dataset.attrs.get("value_type")))
+    )
+    ticks = _TICKS_PER_SECOND[stamp[1] or "ns"] if stamp else 1.0
+    if dataset.shape[1:] in ((), (1,)) and not name.endswith("_values"):
+        unit = _text(dataset.attrs.get("units", dataset.attrs.get("unit", "")))
+        name = _text(dataset.attrs.get("name", name)) if name == "axis1" else name
+        return [_Series(Column(name, unit, path, bool(stamp)), path, rows, None, ticks)]
+    names = next((dataset.attrs[key] for key in _NAME_ATTRIBUTES if key in dataset.attrs), None)
+    if names is None and name.endswith("_values"):
+        names = dataset.parent.get(name.replace("_values", "_items"))
+    if names is None or dataset.shape[1:] != (len(names),):
+        return []
+    units = dataset.attrs.get("units", [""] * len(names))
+    return [
+        _Series(Column(_text(name), _text(unit), path, bool(stamp)), path, rows, index, ticks)
+        for index, (name, unit) in enumerate(zip(names, units, strict=True))
+    ]
+
+
+def _rate(dataset: Any) -> float | None:
+    for holder in (dataset, dataset.parent, dataset.file):
+        for key in _RATE_ATTRIBUTES:
+            if key in holder.attrs:
+                return float(np.ravel(holder.attrs[key])[0])
+    return None
+
+
+def _slice(file: Any, series: _Series, start: int, stop: int) -> Floats:
+    rows = slice(start, stop)
+    values = file[series.dataset][rows if series.part is None else (rows, series.part)]
+    return values.ravel().astype(np.float64) / series.ticks
+
+
+def _general_time_series(path: Path, file: Any) -> Table:
+    names = file["attribute_names"][:]
+    facts = [
+        file[key][:] if key in file else [""] * len(names)
+        for key in ("attribute_units", "attribute_descriptions")
+    ]
+    columns = [Column(*map(_text, row)) for row in zip(names, *facts, strict=True)]
+    blocks = sorted(name for name in file if re.fullmatch(r"block\d+", name))
+
+    def read(wanted: Sequence[int]) -> Iterator[Floats]:
+        with h5py.File(path, rdcc_nbytes=2**20) as file:
+            for name in blocks:
+                yield from (chunk[:, list(wanted)] for chunk in _block(file[name]))
+
+    rows = sum(len(file[name]["data"]) for name in blocks)
+    clock = Column("block_time", "s", stamped=True)
+    return Table(str(path), "HDF5 (general time series)", [*columns, clock], read, rows)
+
+
+def _block(block: Any) -> Iterator[Floats]:
+    """Its channels, and then its time."""
+    data = block["data"]
+    for start, stop in row_ranges(len(data), data.shape[1]):
+        packed = data[start:stop]
+        values = packed.astype(np.float64)
+        if packed.dtype.kind in "iu":
+            values[packed == np.iinfo(packed.dtype).max] = np.nan
+        if "gains" in block:
+            values = values * block["gains"][:] + block["offsets"][:]
+        ticks = block["time"][start:stop] if "time" in block else np.arange(start, stop)
+        time = ticks * np.float64(block.attrs.get("time_step", 1)) + block.attrs.get(
+            "time_start", 0
+        )
+        yield np.column_stack([values, time])
