@@ -17,6 +17,8 @@ class TurbineSettings(Section, kw_only=True, frozen=True):
     """A file from ``calibrate``. Paths are relative to the settings file."""
     model: str | None = None
     """An OpenFAST deck or TOML description, for the energy that a fault loses."""
+    reference_after_s: Positive | None = None
+    """Accept the asymmetry of the first so many seconds of production as the reference."""
 
     azimuth_zero_deg: Degrees = 0.0
     """What the azimuth channel reads when blade 1 points up."""

@@ -1,0 +1,50 @@
+"""``calibrate``: from a manifest of recordings, a turbine model, or both, to a signature."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ..models.detection.learning import Recording, learn_signature
+from ..recordings.manifest import read_manifest
+from ..schemas.errors import InputError
+from ..schemas.features import Features
+from ..schemas.fleet import Fleet
+from ..schemas.settings import Settings
+from ..schemas.signature import Signature
+from ..streams.features.stage import FeaturesStage
+from ..streams.features.state import FeaturesState
+from .ingest import read_frames
+
+
+def recording_blocks(
+    paths: Sequence[Path], settings: Settings, turbine: str = "turbine"
+) -> list[Features]:
+    """The blocks of normal production in one turbine's recordings."""
+    stage, states = FeaturesStage(Fleet(settings=settings)), dict[str, FeaturesState]()
+    return [
+        output
+        for frame in read_frames(paths, settings, turbine)
+        for output in stage.step(states, [frame])
+        if isinstance(output, Features) and output.left_out is None
+    ]
+
+
+def signature_from_recordings(
+    manifest: Path,
+    settings: Settings,
+    prior: Signature | None = None,
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> Signature:
+    """Learn a signature. ``prior``, a model's, fills in what the recordings do not reach."""
+    turbine = settings.turbine
+    entries = read_manifest(manifest, turbine.blades)
+    recordings = []
+    for done, entry in enumerate(entries):
+        on_progress(done / len(entries))
+        known = (entry.pitch_error_deg, entry.trim_deg, entry.mass_kg_m)
+        error, trim, mass = (values and turbine.reorder(values) for values in known)
+        blocks = recording_blocks([entry.path], settings)
+        recordings.append(Recording(entry.path.name, blocks, error, trim, mass))
+    try:
+        return learn_signature(recordings, turbine.blades, prior)
+    except InputError as error:
+        raise InputError(f"{manifest}: {error}") from error

@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...schemas.errors import InputError
+from ..console import console, plain, print_json, progress
+from ..options import Config, Json
+
+
+def command(
+    out: Annotated[Path, Option("--out", metavar="F", help="Where to write the signature.")],
+    manifest: Annotated[
+        Path | None,
+        Argument(metavar="[MANIFEST.csv]", help="Recordings, with their known faults or trims."),
+    ] = None,
+    model: Annotated[
+        Path | None,
+        Option(
+            "--model",
+            metavar="DECK.fst",
+            help="An OpenFAST deck or TOML description. With a manifest, recordings refine it.",
+        ),
+    ] = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """Learn a turbine type's signature from recordings, from its model, or from both."""
+    from ...api.calibration import signature_from_recordings
+    from ...api.physics import signature_from_model
+    from ...schemas.settings import load_settings
+    from ...schemas.signature import save_signature
+
+    settings = load_settings(config)
+    if out.exists() and any(
+        source and source.exists() and out.samefile(source) for source in (manifest, model, config)
+    ):
+        raise InputError(f"{out}: is an input, and would be overwritten. Give --out another name.")
+    with progress("Calibrating", 1.0) as show:
+        signature = None if model is None else signature_from_model(model)
+        if manifest is not None:
+            signature = signature_from_recordings(manifest, settings, signature, show)
+    if signature is None:
+        raise InputError("calibrate needs a MANIFEST.csv of recordings, or --model, or both.")
+    save_signature(signature, out)
+    node = signature.nodes[0]
+    sizes = [name for name, gain in (("pitch", node.pitch_gain), ("mass", node.mass_gain)) if gain]
+    if as_json:
+        facts = {"signature": str(out), "source": signature.source, "sizes": sizes}
+        print_json(facts | {"observables": signature.observables, "warnings": signature.notes})
+        return
+    screen = console()
+    screen.print(plain(f"Wrote {out}: it sizes {' and '.join(sizes)}."), style="bold")
+    for line in (f"From {signature.source}.", *signature.notes):
+        screen.print(plain(f"  {line}"))
+    screen.print(plain(f"Use it with: rotortrim analyze FILE --signature {out}"))

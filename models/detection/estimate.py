@@ -1,0 +1,95 @@
+"""Generalised least squares for all faults at once, with the signature's own error in the noise."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray
+from .design import VALUE, Design, Gauge
+
+LEFT_OUT_SIGMAS: Final = 1e5
+MISFIT_ALLOWANCE: Final = 2.0
+"""Standard deviations of χ² that pass before a poor fit widens the uncertainty."""
+
+
+@dataclass(frozen=True)
+class Averages:
+    """The evidence, ready to fit. Every array's first axis is the range of operating points."""
+
+    terms: ComplexArray
+    noise: ComplexArray
+    """The covariance of the averaged observables."""
+    gain_noise: ComplexArray
+    """By fault: the covariance of its gains' errors, where they follow the noise."""
+    doubt: FloatArray | None = None
+    """The covariance of an accepted reference's parameters."""
+
+
+class Normal(NamedTuple):
+    """Normal equations in parameters scaled by their priors, which are included."""
+
+    matrix: FloatArray
+    vector: FloatArray
+    prior_sd: FloatArray
+    total: float
+    """χ² of the data if nothing is wrong."""
+    freedom: int
+
+
+class Fit(NamedTuple):
+    parameters: FloatArray
+    covariance: FloatArray
+
+
+def normal_equations(
+    design: Design,
+    data: Averages,
+    prior_sd: FloatArray,
+    guess: FloatArray,
+    left_out: Collection[Gauge] = (),
+) -> Normal:
+    """Linearise about ``guess``, whose faults also size the errors of the gains."""
+    squares = design.fault_squares(guess)
+    complex_noise = data.noise + np.einsum("f,rfij->rij", squares, data.gain_noise)
+    diagonal = np.arange(len(design.names))
+    complex_noise[:, diagonal, diagonal] += design.gain_variance(data.terms, squares)
+    real, imaginary = complex_noise.real, complex_noise.imag
+    noise = design.noise_share * np.block([[real, -imaginary], [imaginary, real]])
+    marks = _real(design.marks(data.terms))
+    if data.doubt is not None:
+        noise += len(noise) * marks.swapaxes(1, 2) @ data.doubt @ marks
+    sd = np.sqrt(np.diagonal(noise, axis1=1, axis2=2))
+    for gauge in left_out:
+        reach = _real(design.reach(gauge))
+        size = LEFT_OUT_SIGMAS * (sd[:, None] * abs(reach)).max(axis=2, keepdims=True) * reach
+        noise += size.swapaxes(1, 2) @ size
+    values = _real(data.terms[:, VALUE] - design.curvature(data.terms, guess))
+    columns = np.concatenate([marks * prior_sd[:, None], values[:, None]], axis=1) / sd[:, None]
+    correlation = noise / (sd[:, None] * sd[:, :, None])
+    products = (columns @ np.linalg.solve(correlation, columns.swapaxes(1, 2))).sum(axis=0)
+    freedom = len(noise) * max(2 * len(design.names) - 3 * len(left_out), 0)
+    matrix = products[:-1, :-1] + np.eye(design.size)
+    return Normal(matrix, products[:-1, -1], prior_sd, float(products[-1, -1]), freedom)
+
+
+def solve(normal: Normal, chosen: Collection[int]) -> Fit:
+    """Fit the ``chosen`` parameters with the rest at zero. A poor fit widens the covariance."""
+    index = np.array(sorted(chosen), int)
+    parameters, covariance = np.zeros(len(normal.vector)), np.zeros_like(normal.matrix)
+    inverse = np.linalg.inv(normal.matrix[np.ix_(index, index)])
+    parameters[index] = inverse @ normal.vector[index]
+    misfit = normal.total - parameters @ normal.vector
+    covariance[np.ix_(index, index)] = inverse * excess(misfit, normal.freedom - len(index))
+    return Fit(parameters * normal.prior_sd, covariance * np.outer(*[normal.prior_sd] * 2))
+
+
+def excess(chi_square: float, freedom: int) -> float:
+    """By how much a misfit exceeds what chance allows, and 1 if it does not."""
+    freedom = max(freedom, 2)
+    return max(chi_square / (freedom + MISFIT_ALLOWANCE * (2 * freedom) ** 0.5), 1.0)
+
+
+def _real(values: ComplexArray) -> FloatArray:
+    return np.concatenate([values.real, values.imag], axis=-1)

@@ -1,0 +1,100 @@
+"""What statics and gravity say of any rotor, with no signature.
+
+Pitching a blade towards feather unloads it. That lowers its mean flap moment, turns part of that
+moment onto its edge gauge, and reaches the tower top as a moment of the same size that turns with
+the blade. A heavy blade weighs more on its own edge gauge, while the rotor's inertia takes back
+most of the change in the blades' sum. How the tower then moves depends on its modes, so nothing
+is assumed of accelerometers.
+"""
+
+import math
+from functools import lru_cache
+from typing import Final
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray
+from .observation import GRAVITY, Observation
+
+# In units of the flap moment per radian of pitch: the value, and the spread among turbines and
+# operating points. The 1P terms depend on shear and yaw, so only their size is known.
+_PITCH: Final = {
+    "flap_mean": (-1, 0.03),
+    "flap_pairs": (-1, 0.03),
+    "edge_mean": (-0.25, 0.08),
+    "edge_pairs": (-0.25, 0.08),
+    "flap_q0_1p": (0, 0.12),
+    "flap_q_2p": (0, 0.10),
+    "edge_q0_1p": (0, 0.02),
+    "edge_q_2p": (0, 0.025),
+    "nod_moment": (-1.04, 0.12),
+    "yaw_moment": (1.04j, 0.12),
+}
+# In units of g for each kg·m; the 1P terms are also divided by the number of blades. Cone, tilt
+# and overhang give the means and the tower-top moments.
+_MASS: Final = {
+    "flap_mean": (0, 0.15),
+    "edge_mean": (0, 0.1),
+    "flap_q0_1p": (0, 2.0),
+    "flap_q_2p": (0, 0.3),
+    "edge_q0_1p": (-0.1j, 0.2),
+    "edge_q_2p": (1j, 0.08),
+    "nod_moment": (0.7, 0.6),
+    "yaw_moment": (-0.7j, 0.6),
+}
+KNOWN: Final = frozenset(_PITCH)
+AERODYNAMIC: Final = frozenset({"flap_mean", "nod_moment", "yaw_moment"})
+"""Observables that a pitch fault moves far more than a mass does."""
+
+
+def flap_per_radian(observation: Observation) -> float:
+    """Roughly the root moment that a radian of pitch takes off a blade, to within a half.
+
+    It sets the scale of thresholds and is never reported as a size. Blade-element theory gives
+    about a fifth of the rotor's torque for each degree, and 6 % of the flap moment at fine pitch.
+    """
+    point, loads = observation.point, observation.loads
+    per_degree = [0.2 * point.power / point.speed] if point.power > 0 else []
+    if "flap" in loads:
+        feathered_deg = math.degrees(point.pitch) if point.pitch > 0 else 0.0
+        per_degree.append(abs(loads["flap"].mean) * (0.06 + 0.008 * feathered_deg))
+    if not per_degree:
+        weight = abs(loads["edge"].one_p) if "edge" in loads else 0.0
+        per_degree.append(max(0.1 * weight, 2 * observation.rotor_moment))
+    return math.degrees(max(*per_degree, 1e-6))
+
+
+def blade_moment(observation: Observation) -> float:
+    """One blade's first mass moment in kg·m: from its weight, or else from the rotor's torque."""
+    if "edge" in observation.loads:
+        return max(abs(observation.loads["edge"].one_p) / GRAVITY, 1e-6)
+    # A blade's weight moment is about the rated torque, and a turbine often runs at half of that.
+    return 2 * math.radians(flap_per_radian(observation)) / 0.2 / GRAVITY
+
+
+def generic_gains(names: tuple[str, ...], blades: int, flap_per_rad: float) -> ComplexArray:
+    """Rows as in ``Response.gains``; zero for the observables that are not ``KNOWN``."""
+    pitch, mass = _tables(names, blades)
+    return flap_per_rad * pitch + mass
+
+
+def noise_scale(names: tuple[str, ...], flap_per_rad: float, speed: float) -> FloatArray:
+    """How each observable's noise roughly grows with the operating point."""
+    is_load, is_motion = _kinds(names)
+    return np.where(is_load, flap_per_rad, np.where(is_motion, speed**3, 1.0))
+
+
+@lru_cache(maxsize=256)
+def _tables(names: tuple[str, ...], blades: int) -> tuple[ComplexArray, ComplexArray]:
+    pitch, mass = np.zeros((2, 5, len(names)), complex)
+    for column, name in enumerate(names):
+        pitch[[0, 3], column] = _PITCH.get(name, (0, 0))
+        share = 1 / blades if name.endswith("p") else 1
+        mass[[2, 4], column] = np.multiply(_MASS.get(name, (0, 0)), GRAVITY * share)
+    return pitch, mass
+
+
+@lru_cache(maxsize=256)
+def _kinds(names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    loads = [name in KNOWN or name == "power" for name in names]
+    return np.array(loads, bool), np.array([name.startswith("accel") for name in names], bool)

@@ -1,0 +1,189 @@
+"""Which faults explain the evidence: a generalised likelihood ratio over every explanation.
+
+An explanation is pitch or not, mass or not, and for each axis of the root gauges: all sound, one
+gauge with one kind of fault, or offsets and gains on all of them. Each fault in it has a cost. A
+cause is named only when every explanation without it is worse by ``MARGIN``.
+"""
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from ...schemas.diagnoses import Cause
+from ..arrays import FloatArray
+from .design import GAUGE_KINDS, Design, Gauge
+from .estimate import Averages, Fit, Normal, excess, normal_equations, solve
+from .limits import MARGIN, Limits
+
+ALL_GAUGES_COST: Final = 1.45
+"""In single faults."""
+SOUND, ALL_GAUGES = -1, -2
+
+
+class GaugeFault(NamedTuple):
+    gauge: Gauge
+    kind: Cause
+    size: float
+    """An offset in N·m, a relative gain, or a delay in seconds."""
+    worth_alarm: bool
+
+
+@dataclass(frozen=True)
+class Isolation:
+    named: frozenset[str]
+    """Of ``pitch`` and ``mass``, those that no other explanation can do without."""
+    gauges: tuple[GaugeFault, ...]
+    """Left out of ``rotor``."""
+    rivals: frozenset[str]
+    """Set when something is worth an alarm and any of these causes could be it."""
+    rotor: Fit
+    """Pitch and mass together, named or not."""
+    best: FloatArray
+    """The parameters of the best explanation, with any bad gauge's."""
+    misfit: float
+    """1 if the data fit as well as their noise allows."""
+
+
+class _Catalogue:
+    """Every explanation for one design, with its parameters grouped by their number."""
+
+    def __init__(self, design: Design) -> None:
+        self.singles: list[tuple[int, Cause]] = list(
+            itertools.product(range(design.blades), GAUGE_KINDS)
+        )
+        states = [SOUND, ALL_GAUGES, *range(len(self.singles))]
+        self.choices = np.array(
+            list(itertools.product((0, 1), (0, 1), *[states] * len(design.axes)))
+        )
+        gauges = self.choices[:, 2:]
+        self.faults = (
+            self.choices[:, :2].sum(axis=1)
+            + (gauges >= 0).sum(axis=1)
+            + ALL_GAUGES_COST * (gauges == ALL_GAUGES).sum(axis=1)
+        )
+        self.parameters = [self._parameters(design, choice) for choice in self.choices.tolist()]
+        by_size: dict[int, list[int]] = defaultdict(list)
+        for number, parameters in enumerate(self.parameters):
+            by_size[len(parameters)].append(number)
+        self._groups = [
+            (np.array(members), np.array([self.parameters[member] for member in members]))
+            for size, members in by_size.items()
+            if size
+        ]
+
+    def _parameters(self, design: Design, choice: list[int]) -> list[int]:
+        everything = range(design.size)
+        chosen = [*everything[design.pitch]] * choice[0] + [*everything[design.mass]] * choice[1]
+        for axis, state in zip(design.axes, choice[2:], strict=True):
+            if state == ALL_GAUGES:
+                for blade in range(design.blades):
+                    chosen += design.of_gauge(Gauge(axis, blade))[:2]
+            elif state != SOUND:
+                blade, kind = self.singles[state]
+                chosen += design.of_gauge(Gauge(axis, blade), kind)
+        return chosen
+
+    def scores(self, normal: Normal, cost: float) -> FloatArray:
+        """Each explanation's log-likelihood against a sound turbine, less its faults' cost."""
+        gains = np.zeros(len(self.choices))
+        for members, index in self._groups:
+            vectors = normal.vector[index]
+            matrices = normal.matrix[index[:, :, None], index[:, None, :]]
+            gains[members] = (vectors * np.linalg.solve(matrices, vectors[..., None])[..., 0]).sum(
+                1
+            )
+        # If even the best explanation fits poorly, the noise was understated: believe all less.
+        doubt = excess(normal.total - gains.max(), normal.freedom)
+        return gains / (2 * doubt) - cost * self.faults
+
+
+@lru_cache(maxsize=64)
+def _catalogue(design: Design) -> _Catalogue:
+    return _Catalogue(design)
+
+
+def fit_rotor(
+    design: Design, data: Averages, limits: Limits, left_out: list[Gauge], passes: int = 2
+) -> tuple[Normal, Fit]:
+    """Pitch and mass together, iterated because the gains' errors grow with the faults."""
+    prior, guess = limits.plausible(design), np.zeros(design.size)
+    rotor = range(design.size)[design.rotor]
+    for _ in range(passes):
+        guess = solve(normal_equations(design, data, prior, guess, left_out), rotor).parameters
+    normal = normal_equations(design, data, prior, guess, left_out)
+    return normal, solve(normal, rotor)
+
+
+def fit_only(design: Design, data: Averages, limits: Limits) -> Isolation:
+    """Sizes with no cause named, for a rotor in which no CUSUM has found anything."""
+    normal, rotor = fit_rotor(design, data, limits, [], passes=1)
+    return Isolation(frozenset(), (), frozenset(), rotor, np.zeros(design.size), _misfit(normal))
+
+
+def _misfit(normal: Normal) -> float:
+    """What no fault at all explains, against what chance allows."""
+    explained = normal.vector @ np.linalg.solve(normal.matrix, normal.vector)
+    return excess(normal.total - explained, normal.freedom)
+
+
+def isolate(design: Design, data: Averages, limits: Limits) -> Isolation:
+    catalogue = _catalogue(design)
+    faults: list[GaugeFault] = []
+    gauge_parameters = None
+    while True:
+        normal, rotor = fit_rotor(design, data, limits, [fault.gauge for fault in faults])
+        scores = catalogue.scores(normal, limits.fault_cost)
+        best = solve(normal, catalogue.parameters[int(scores.argmax())]).parameters
+        if gauge_parameters is None:
+            gauge_parameters = best[design.rotor.stop :]
+        fault = _bad_gauge(design, catalogue, normal, scores, limits)
+        if fault is None or any(fault.gauge == known.gauge for known in faults):
+            break
+        faults.append(fault)
+    best[design.rotor.stop :] = gauge_parameters
+    named = frozenset(
+        cause
+        for column, cause in enumerate(("pitch", "mass"))
+        if scores.max() - scores[catalogue.choices[:, column] == 0].max() >= MARGIN
+    )
+    rivals = frozenset() if named else _rivals(design, catalogue, normal, scores, limits)
+    return Isolation(named, tuple(faults), rivals, rotor, best, _misfit(normal))
+
+
+def _bad_gauge(
+    design: Design, catalogue: _Catalogue, normal: Normal, scores: FloatArray, limits: Limits
+) -> GaugeFault | None:
+    """The worst gauge of the axis that most clearly cannot be sound."""
+    states = catalogue.choices[:, 2:]
+    margins = [scores.max() - scores[column == SOUND].max() for column in states.T]
+    if max(margins, default=0) < MARGIN:
+        return None
+    axis = int(np.argmax(margins))
+    number = int(np.where(states[:, axis] >= 0, scores, -np.inf).argmax())
+    blade, kind = catalogue.singles[states[number, axis]]
+    gauge = Gauge(design.axes[axis], blade)
+    first = design.of_gauge(gauge, kind)[0]
+    size = float(solve(normal, catalogue.parameters[number]).parameters[first])
+    return GaugeFault(gauge, kind, size, abs(size) >= limits.smallest(design)[first])
+
+
+def _rivals(
+    design: Design, catalogue: _Catalogue, normal: Normal, scores: FloatArray, limits: Limits
+) -> frozenset[str]:
+    """The causes in the explanations near the best, provided that each of those is alarming."""
+    smallest, causes = limits.smallest(design), set()
+    for number in np.flatnonzero(scores > scores.max() - MARGIN).tolist():
+        parameters = solve(normal, catalogue.parameters[number]).parameters
+        alarming = {
+            "pitch": np.ptp(design.per_blade(parameters)) >= limits.pitch_rad,
+            "mass": np.linalg.norm(parameters[design.mass]) >= limits.mass_kg_m,
+            "gauge": (abs(parameters) >= smallest)[design.rotor.stop :].any(),
+        }
+        if not any(alarming.values()):
+            return frozenset()
+        causes |= {cause for cause, large in alarming.items() if large}
+    return frozenset(causes)

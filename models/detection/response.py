@@ -1,0 +1,129 @@
+"""A signature's gains and noise at any operating point."""
+
+import math
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+
+from ...schemas.signature import Gain, Signature
+from ..arrays import ComplexArray, FloatArray, from_pairs
+from .observation import Point
+
+PITCH, CURVATURE, MASS, PITCH_SD, MASS_SD = range(5)
+"""The rows of ``Response.gains``."""
+
+STATIONS: Final = 96
+BLEND: Final = 0.03
+NEAR: Final = 0.15
+"""The distance from the signature's operating curve that turbulence alone accounts for."""
+ERROR_PER_DISTANCE: Final = 1.0
+ONE_SIDE_ERROR: Final = 0.07
+"""A fore-aft sensor without its pair may stand to one side, and feel the nacelle twist."""
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    gains: ComplexArray
+    """By row (see above) and observable, per radian and per kg·m."""
+    noise: ComplexArray | None = None
+    """Covariance times seconds. None where it must be learnt."""
+    leverage: tuple[float, float] = (0.0, 0.0)
+    """The gains' errors that follow the noise, as multiples of it, for pitch and mass."""
+    place: float = 0.0
+    """Along the operating curve, from 0 to 1."""
+    distance: float = 0.0
+    """Off that curve, beyond what is normal."""
+
+
+def coordinates(points: FloatArray, extent: FloatArray) -> FloatArray:
+    """Speed, pitch and power (last axis), scaled so that gains change about evenly with each.
+
+    The anemometer is left out: these three place the operating point better.
+    """
+    speed, pitch, power = np.moveaxis(points, -1, 0)
+    top_speed, least_pitch, top_power = extent
+    feathering = np.sqrt(np.maximum(np.degrees(pitch - least_pitch) + 1, 0.25) / 16)
+    return np.stack([2 * speed / top_speed, feathering, power / top_power], axis=-1)
+
+
+def extent_of(points: FloatArray) -> FloatArray:
+    """Top speed, least pitch and top power, or NaN where there is no such channel."""
+    speed, pitch, power = points.T
+    return np.array([np.fmax.reduce(speed), np.fmin.reduce(pitch), np.fmax.reduce(power)])
+
+
+class ResponseTable:
+    """Interpolates a signature. Rows for a fault that it does not cover are zero."""
+
+    def __init__(self, signature: Signature) -> None:
+        self.signature = signature
+        nodes, count = signature.nodes, len(signature.observables)
+        points = np.array([[n.speed_rad_s, n.pitch_rad, n.power_w] for n in nodes], float)
+        self._extent = extent_of(points)
+        along = np.nan_to_num(np.diff(coordinates(points, self._extent), axis=0))
+        length = np.concatenate(([0], np.cumsum(np.linalg.norm(along, axis=1) + 1e-9)))
+        stations = np.linspace(0, length[-1], STATIONS)
+        spread = np.stack([np.interp(stations, length, row) for row in np.eye(len(nodes))], 1)
+        self._coordinates = spread @ coordinates(points, self._extent)
+        gains = np.zeros((len(nodes), 5, count), complex)
+        for node, rows in zip(nodes, gains, strict=True):
+            for gain, value, sd in (
+                (node.pitch_gain, PITCH, PITCH_SD),
+                (node.mass_gain, MASS, MASS_SD),
+            ):
+                if gain is not None:
+                    rows[value], rows[sd] = from_pairs(gain.value), gain.sd
+            if node.pitch_curvature is not None:
+                rows[CURVATURE] = from_pairs(node.pitch_curvature)
+        for pairs in ("flap_pairs", "edge_pairs"):
+            names, means = signature.observables, pairs.replace("pairs", "mean")
+            if pairs in names and means in names:
+                gains[..., names.index(pairs)] = gains[..., names.index(means)].real
+        self._spread, self._gains = spread, gains
+        self._leverage = np.array(
+            [[_leverage(n.pitch_gain), _leverage(n.mass_gain)] for n in nodes]
+        )
+        self._noise = from_pairs([n.noise for n in nodes]) if nodes[0].noise is not None else None
+        self.has_pitch = nodes[0].pitch_gain is not None
+        self.has_mass = nodes[0].mass_gain is not None
+        self.has_noise = self._noise is not None
+
+    def at(self, point: Point, names: tuple[str, ...]) -> Response:
+        """The response of ``names``, all of which the signature must hold."""
+        offsets = self._coordinates - coordinates(np.array(point[:3]), self._extent)
+        squares = np.nansum(offsets**2, axis=1)
+        blend = np.exp((squares.min() - squares) / (2 * BLEND**2))
+        blend /= blend.sum()
+        weights = blend @ self._spread
+        columns = [self.signature.observables.index(name) for name in names]
+        table = self._gains[..., columns]
+        gains = np.tensordot(weights, table, 1)
+        distance = max(math.sqrt(squares.min()) - NEAR, 0.0)
+        for value, sd in ((PITCH, PITCH_SD), (MASS, MASS_SD)):
+            variance = gains[sd].real ** 2 + abs(ERROR_PER_DISTANCE * distance * gains[value]) ** 2
+            if np.isnan(offsets[0]).any():
+                # Without pitch or power, a whole stretch of the curve may fit.
+                variance += weights @ abs(table[:, value] - gains[value]) ** 2
+            if "accel_fa" in names and "accel_twist" not in names:
+                fore_aft = names.index("accel_fa")
+                variance[fore_aft] += abs(ONE_SIDE_ERROR * gains[value, fore_aft]) ** 2
+            gains[sd] = np.sqrt(variance)
+        gains[[PITCH, CURVATURE, PITCH_SD]] *= density_ratio(
+            point, self.signature.air_density_kg_m3
+        )
+        noise = None
+        if self._noise is not None:
+            noise = np.tensordot(weights, self._noise, 1)[np.ix_(columns, columns)]
+        pitch, mass = weights @ self._leverage
+        place = float(blend @ np.linspace(0, 1, STATIONS))
+        return Response(gains, noise, (pitch, mass), place, distance)
+
+
+def density_ratio(point: Point, reference_kg_m3: float) -> float:
+    """Aerodynamic gains grow with air density. A reading that no site has is passed over."""
+    return point.density / reference_kg_m3 if 0.6 < point.density < 1.7 else 1.0
+
+
+def _leverage(gain: Gain | None) -> float:
+    return 1 / gain.support if gain is not None and gain.support else 0.0

@@ -1,0 +1,61 @@
+"""What is known of how one set of observables answers to faults: a signature, or physics alone."""
+
+from typing import Final
+
+import numpy as np
+
+from . import generic
+from .design import design_for
+from .observation import Observation
+from .response import CURVATURE, MASS, MASS_SD, PITCH, PITCH_SD, Response, ResponseTable
+
+RANGES: Final = 8
+OFF_CURVE: Final = 0.1
+"""Blocks this far off the signature's curve, as under curtailment, have a range of their own."""
+_ACCELEROMETERS: Final = ("accel_fa", "accel_twist", "accel_ss")
+
+
+class Sensing:
+    def __init__(
+        self, available: tuple[str, ...], blades: int, table: ResponseTable | None
+    ) -> None:
+        covered = tuple(n for n in available if table and n in table.signature.observables)
+        if table and not (table.has_pitch and table.has_mass):
+            # Without both gains, an accelerometer would put one fault down to the other.
+            blind_to_mass = {"accel_twist"} if table.has_pitch else set()
+            covered = tuple(n for n in covered if n in generic.KNOWN | blind_to_mass)
+        if not set(covered) - {"rotor_speed", "power"}:
+            table, covered = None, tuple(n for n in available if n in generic.KNOWN)
+        self.table = table
+        self.design = design_for(covered, blades)
+        self.columns = np.array([available.index(name) for name in covered], int)
+        self.unused = tuple(n for n in available if n in generic.KNOWN and n not in covered)
+        self.learns_noise = table is None or not table.has_noise
+        self.sizes_pitch = table is not None and table.has_pitch
+        self.sizes_mass = (table is not None and table.has_mass) or "edge_q_2p" in covered
+        self.is_aerodynamic = not generic.AERODYNAMIC.isdisjoint(covered)
+        watched = ("accel_ss",) if self.is_aerodynamic else _ACCELEROMETERS
+        self.vibrations = tuple(
+            n for n in watched if n in available and (self.learns_noise or n not in covered)
+        )
+        """Accelerometers that are watched for any 1P at all, since no trusted gain explains it."""
+
+    def response(self, seen: Observation, flap_per_rad: float) -> Response:
+        design, table = self.design, self.table
+        if table is None:
+            return Response(generic.generic_gains(design.names, design.blades, flap_per_rad))
+        response = table.at(seen.point, design.names)
+        if not (table.has_pitch and table.has_mass):
+            rows = [MASS, MASS_SD] if table.has_pitch else [PITCH, CURVATURE, PITCH_SD]
+            rows += [] if table.has_pitch or table.has_mass else [MASS, MASS_SD]
+            guessed = generic.generic_gains(design.names, design.blades, flap_per_rad)
+            response.gains[rows] = guessed[rows]
+        return response
+
+    def range_of(self, response: Response) -> int:
+        """Physics alone errs alike at every operating point, so it has one range."""
+        if self.learns_noise:
+            return 0
+        if response.distance > OFF_CURVE:
+            return RANGES
+        return int(np.clip(response.place * RANGES, 0, RANGES - 1))

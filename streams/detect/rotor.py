@@ -1,0 +1,214 @@
+"""One turbine's detection, moved on by one block or one order."""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from ...models.detection import generic
+from ...models.detection.design import VALUE
+from ...models.detection.estimate import normal_equations, solve
+from ...models.detection.isolation import fit_only, isolate
+from ...models.detection.limits import Limits, Scale, limits_for
+from ...models.detection.observation import Observation, observe_block
+from ...models.detection.sensing import OFF_CURVE, Sensing
+from ...models.detection.vibration import Vibration
+from ...models.detection.watch import Reference, Watch
+from ...schemas.base import Pair
+from ...schemas.features import Features
+from . import wording
+from .alarms import Alarms
+from .findings import Finding, judge
+from .one_p import average_one_p
+from .profiles import Profile
+from .state import DetectState, Estimates
+from .trims import follow_trim, reported_trim
+
+EVERY_BLOCK_UNTIL: Final = 12
+LOOK_EVERY: Final = 4
+QUIET_LOOK_EVERY: Final = 16
+"""Blocks between looks at the evidence: after a change, with a fault, and with nothing to size."""
+OTHER_CHANNELS_BLOCKS: Final = 4
+"""A channel must be gone, or back, for this long before the watch starts again on the new set."""
+AZIMUTH_BLOCKS: Final = 4
+LEAST_REFERENCE_BLOCKS: Final = 10
+
+
+class Rotor:
+    """Lives for one input. Afterwards its attributes say what that input showed."""
+
+    def __init__(self, turbine: str, state: DetectState, profile: Profile) -> None:
+        self.state, self.profile = state, profile
+        self.alarms = Alarms(turbine, state)
+        self.observed: dict[str, Pair] = {}
+        self.trim_deg: tuple[float, ...] | None = None
+        self.warnings: list[str] = []
+        self.cusum = 0.0
+
+    def take(self, block: Features) -> None:
+        state, turbine = self.state, self.profile.turbine
+        continues = block.start_s < state.end_s < block.end_s
+        if block.left_out != "missing_data":
+            state.seconds += block.end_s - (state.end_s if continues else block.start_s)
+        state.end_s = block.end_s
+        self.trim_deg = reported_trim(block, turbine)
+        if block.left_out == "azimuth":
+            self._doubt_azimuth(block, wording.AZIMUTH_JUMPS)
+        if block.left_out or block.operating is None:
+            return
+        seen = observe_block(block, turbine.blades)
+        wrong = (
+            wording.azimuth_off(math.degrees(seen.azimuth_error or 0))
+            if seen.azimuth_is_wrong
+            else None
+        )
+        self._doubt_azimuth(block, wrong)
+        self.warnings += [wording.channel_unusable(*bad) for bad in block.bad_channels.items()]
+        if not block.phased:
+            self.warnings.append(wording.NO_AZIMUTH)
+        state.production_s += block.duration_s
+        state.blocks += 1
+        self._measure_scale(seen)
+        if self._settle_channels(seen):
+            self._watch(block, seen, continues)
+        if block.phased != state.phased:
+            state.phased, state.one_p = block.phased, {}
+        average_one_p(state.one_p, block)
+        wanted = turbine.reference_after_s
+        if wanted and state.production_s >= wanted and state.reference_trim_deg is None:
+            self.accept()
+
+    def accept(self) -> bool:
+        """Take the present asymmetry as the reference. False while too little is known of it."""
+        state, watch = self.state, self.state.watch
+        if watch is None or state.setup != self.profile.setup:
+            return False
+        sensing = self.profile.sensing(state.available)
+        design = sensing.design
+        if (watch.evidence.blocks if design.names else state.blocks) < LEAST_REFERENCE_BLOCKS:
+            return False
+        if design.names:
+            data, limits = watch.averages(sensing), self._limits()
+            guess = isolate(design, data, limits).best
+            normal = normal_equations(design, data, limits.standing(design), guess)
+            fit = solve(normal, range(design.size))
+            before = 0 if watch.reference is None else watch.reference.on(design)[0]
+            watch.reference = Reference(before + fit.parameters, fit.covariance, design.labels)
+        for vibration in state.vibrations.values():
+            vibration.accepted_m = abs(vibration.mean_m)
+        state.reference_trim_deg = state.trim_deg or (0.0,) * design.blades
+        watch.accepted, state.estimates = None, Estimates()
+        self._restart(watch, sensing)
+        for standing in [s for s in state.standing if s.alarm.cause != "azimuth"]:
+            self.alarms.clear(standing, "Accepted as the reference.")
+        return True
+
+    def _limits(self) -> Limits:
+        return limits_for(self.profile.detection, Scale(*self.state.scale))
+
+    def _measure_scale(self, seen: Observation) -> None:
+        state, signature = self.state, self.profile.signature
+        moment = (signature and signature.blade_moment_kg_m) or generic.blade_moment(seen)
+        now = (generic.flap_per_radian(seen), moment, seen.point.speed)
+        share = 1 / min(state.blocks, 100)
+        flap, mass, speed = (
+            old + (new - old) * share for old, new in zip(state.scale, now, strict=True)
+        )
+        state.scale = flap, mass, speed
+
+    def _settle_channels(self, seen: Observation) -> bool:
+        """Whether the block has the observables under watch, once a lasting change is followed."""
+        state = self.state
+        if state.watch is not None and state.setup == self.profile.setup:
+            state.other_blocks = 0 if seen.names == state.available else state.other_blocks + 1
+            if state.other_blocks < OTHER_CHANNELS_BLOCKS:
+                return state.other_blocks == 0
+        sensing, old = self.profile.sensing(seen.names), state.watch
+        state.watch, state.other_blocks = Watch.start(sensing), 0
+        if old is not None:
+            state.watch.reference = old.reference
+        state.available, state.setup = seen.names, self.profile.setup
+        state.vibrations = {n: state.vibrations.get(n) or Vibration() for n in sensing.vibrations}
+        state.estimates, state.one_p = Estimates(), {}
+        return True
+
+    def _restart(self, watch: Watch, sensing: Sensing) -> None:
+        watch.restart(sensing.design)
+        self._forget_averages()
+
+    def _forget_averages(self) -> None:
+        self.state.one_p = {}
+        for vibration in self.state.vibrations.values():
+            vibration.restart()
+
+    def _watch(self, block: Features, seen: Observation, continues: bool) -> None:
+        state, watch, limits = self.state, self.state.watch, self._limits()
+        assert watch is not None
+        sensing = self.profile.sensing(state.available)
+        if follow_trim(state, block, self.trim_deg):
+            self._restart(watch, sensing)
+            state.estimates.misalignment_deg = state.estimates.misalignment_sd_deg = None
+        if not continues and not sensing.learns_noise:
+            watch.previous = None
+        values = dict(zip(seen.names, seen.values.tolist(), strict=True))
+        since_s = watch.since_s
+        if sensing.design.names:
+            prepared = watch.update(sensing, seen, block.start_s, limits)
+            values |= zip(sensing.design.names, prepared.terms[VALUE].tolist(), strict=True)
+            if prepared.response.distance > OFF_CURVE:
+                self.warnings.append(wording.OFF_SIGNATURE)
+        if since_s is not None and watch.since_s != since_s:
+            self._forget_averages()
+        was_shaking = self._is_shaking()
+        for name, vibration in state.vibrations.items():
+            sway_m = values[name] / seen.point.speed**2
+            vibration.update(name, sway_m, seen.duration_s, limits.threshold)
+        self.cusum = max([watch.level, *(min(v.level, 1) for v in state.vibrations.values())])
+        self._look(
+            sensing, watch, limits, urgent=watch.level >= 1 or self._is_shaking() != was_shaking
+        )
+        self.observed = {
+            name: (value.real, value.imag)
+            for name, value in values.items()
+            if name[:4] not in state.estimates.left_out
+        }
+
+    def _is_shaking(self) -> bool:
+        return any(v.is_alarming(name) for name, v in self.state.vibrations.items())
+
+    def _look(self, sensing: Sensing, watch: Watch, limits: Limits, urgent: bool) -> None:
+        """Fit the evidence and name its cause: the costly part, so not at every block."""
+        state, design, blocks = self.state, sensing.design, watch.evidence.blocks
+        suspect = watch.accepted is not None or bool(state.standing) or self._is_shaking()
+        if not design.names:
+            every = 1
+        elif suspect or sensing.table is not None:
+            every = 1 if suspect and blocks <= EVERY_BLOCK_UNTIL else LOOK_EVERY
+        else:
+            every = QUIET_LOOK_EVERY
+        if design.names and (blocks == 0 or not (urgent or (blocks - 1) % every == 0)):
+            return
+        isolation = None
+        if design.names:
+            data = watch.averages(sensing)
+            isolation = (isolate if watch.accepted is not None or state.standing else fit_only)(
+                design, data, limits
+            )
+            watch.accept(sensing, isolation.best if np.any(isolation.best) else None)
+        verdict = judge(sensing, isolation, state.vibrations, limits, self.profile.turbine)
+        state.estimates = verdict.estimates
+        self.alarms.reconcile(verdict.findings, verdict.refuted, verdict.plausible, every)
+
+    def _doubt_azimuth(self, block: Features, why: str | None) -> None:
+        state = self.state
+        state.azimuth_doubt = min(max(state.azimuth_doubt + (1 if why else -1), 0), AZIMUTH_BLOCKS)
+        standing = next((s for s in state.standing if s.alarm.cause == "azimuth"), None)
+        if why and state.azimuth_doubt == AZIMUTH_BLOCKS and standing is None:
+            onset_s = block.end_s - AZIMUTH_BLOCKS * (
+                block.duration_s or block.end_s - block.start_s
+            )
+            self.alarms.raise_(Finding("azimuth", why), max(onset_s, state.origin_s))
+        elif standing is not None and state.azimuth_doubt == 0:
+            self.alarms.clear(standing, "The azimuth is right again.")
+        if why:
+            self.warnings.append(why)

@@ -1,0 +1,96 @@
+"""Features in, diagnoses and alarms out."""
+
+from collections.abc import Sequence
+
+from ...models.physics.loss_curve import annual_loss_pct
+from ...schemas.diagnoses import Diagnosis
+from ...schemas.features import Features
+from ...schemas.fleet import Fleet
+from ...schemas.operations import Control
+from ..stage import Output, Tally
+from . import wording
+from .one_p import one_p_phasors
+from .profiles import Profiles
+from .rotor import Rotor
+from .state import DetectState
+
+
+class DetectStage:
+    name = "detect"
+    state_type = DetectState
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._profiles = Profiles(fleet)
+
+    def step(
+        self, states: dict[str, DetectState], messages: Sequence[Features | Control]
+    ) -> list[Output]:
+        outputs: list[Output] = []
+        for message in messages:
+            if isinstance(message, Features):
+                outputs += self._diagnose(states, message)
+            elif message.action == "accept":
+                outputs += self._accept(states.get(message.turbine), message)
+        return outputs
+
+    def _diagnose(self, states: dict[str, DetectState], block: Features) -> list[Output]:
+        state = states.get(block.turbine)
+        if state is None:
+            state = states[block.turbine] = DetectState(origin_s=block.origin_s)
+        if block.origin_s == state.origin_s and block.sequence <= state.sequence:
+            return [Tally(block.turbine, "repeated_features")]
+        state.origin_s, state.sequence = block.origin_s, block.sequence
+        rotor = Rotor(block.turbine, state, self._profiles.of(block.turbine))
+        rotor.take(block)
+        return [*rotor.alarms.messages, _diagnosis(block, rotor)]
+
+    def _accept(self, state: DetectState | None, order: Control) -> list[Output]:
+        if state is None:
+            return [Tally(order.turbine, "reference_refused")]
+        if order.id and order.id == state.last_order:
+            return []
+        state.last_order = order.id
+        rotor = Rotor(order.turbine, state, self._profiles.of(order.turbine))
+        event = "reference_accepted" if rotor.accept() else "reference_refused"
+        return [*rotor.alarms.messages, Tally(order.turbine, event)]
+
+
+def _diagnosis(block: Features, rotor: Rotor) -> Diagnosis:
+    state, profile, estimates = rotor.state, rotor.profile, rotor.state.estimates
+    turbine = profile.turbine
+    errors = loss = None
+    if (misalignment := estimates.misalignment_deg) is not None:
+        none = (0.0,) * turbine.blades
+        parts = zip(
+            misalignment, state.trim_deg or none, state.reference_trim_deg or none, strict=True
+        )
+        errors = turbine.reorder(tuple(round(seen - trim + base, 4) for seen, trim, base in parts))
+        if profile.loss is not None:
+            loss = round(annual_loss_pct(profile.loss, misalignment), 4)
+    warnings = [*rotor.warnings, *estimates.warnings]
+    if state.watch is not None:
+        warnings += profile.blind_spots(state.available)
+    if state.reference_trim_deg is not None:
+        warnings.append(wording.REFERENCE)
+    return Diagnosis(
+        turbine=block.turbine,
+        origin_s=block.origin_s,
+        sequence=block.sequence,
+        start_s=block.start_s,
+        end_s=block.end_s,
+        duration_s=block.duration_s,
+        left_out=block.left_out,
+        operating=block.operating,
+        gateway=block.gateway,
+        received_s=block.received_s,
+        alarms=tuple(standing.alarm for standing in state.standing),
+        pitch_error_deg=errors,
+        pitch_error_sd_deg=estimates.misalignment_sd_deg,
+        trim_deg=rotor.trim_deg and turbine.reorder(rotor.trim_deg),
+        mass_imbalance=estimates.mass,
+        annual_energy_loss_pct=loss,
+        cusum=round(rotor.cusum, 3),
+        one_p=one_p_phasors(state.one_p, state.phased),
+        observed=rotor.observed,
+        warnings=tuple(warnings),
+    )
