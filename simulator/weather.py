@@ -1,6 +1,6 @@
 """The conditions that a turbine stands in."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -66,4 +66,14 @@ def random_weather(random: np.random.Generator, wind_m_s: float | None = None) -
         yaw_error_deg=round(random.uniform(-8, 8)),
         upflow_deg=round(random.uniform(0, 4)),
         air_density_kg_m3=round(random.uniform(1.13, 1.28), 3),
+    )
+
+
+def drifted(weather: Weather, random: np.random.Generator) -> Weather:
+    """The same site some ten minutes later."""
+    wind_m_s = float(np.clip(weather.wind_m_s + random.normal(0, 1), 5, 20))
+    return replace(
+        random_weather(random, wind_m_s),
+        air_density_kg_m3=weather.air_density_kg_m3,
+        wake_pct=weather.wake_pct,
     )

@@ -1,0 +1,171 @@
+"""The evidence for one turbine's verdict. A chart is None where the data cannot give it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from ...models.arrays import ComplexArray
+from ...models.asymmetry import blade_directions
+from ...streams.order_spectrum import ORDERS
+from ...streams.trace import Point, Trace
+from .drawing import BLADES, FAULT, FOUND, GREY, INK, PAGE_WIDTH_IN, PALE, TRIMMED, panels
+from .rotor import on_page
+from .wording import CHANNEL_TITLES, channel_unit
+
+
+def order_spectrum(trace: Trace) -> Figure | None:
+    found, trimmed = trace.spectrum.amplitudes(), trace.trimmed_spectrum.amplitudes()
+    names = [name for name, amplitudes in found.items() if amplitudes.min() > 0]
+    if not names:
+        return None
+    figure, row = panels(len(names), 2.3)
+    shown = slice(*np.searchsorted(ORDERS, [0.25, 2 * trace.settings.blades + 0.75]))
+    for axes, name in zip(row, names, strict=True):
+        factor, unit = channel_unit(name)
+        axes.axvspan(0.8, 1.2, color=PALE, linewidth=0)
+        axes.semilogy(ORDERS[shown], factor * found[name][shown], color=FOUND, label="As found")
+        if name in trimmed:
+            axes.plot(
+                ORDERS[shown], factor * trimmed[name][shown], color=TRIMMED, label="Last trim"
+            )
+        axes.set(title=f"{CHANNEL_TITLES[name]}, {unit}", xlabel="Times per revolution")
+        axes.set_xticks(range(1, 2 * trace.settings.blades + 1))
+        _plain_log_labels(axes)
+    if trimmed:
+        row[0].legend(loc="lower right")
+    return figure
+
+
+def phasors(trace: Trace) -> Figure | None:
+    points = trace.points
+    names = list(dict.fromkeys(name for point in points for name in point.one_p))[:3]
+    if not names:
+        return None
+    groups = {points[-1].sequence: TRIMMED, points[0].sequence: FOUND}
+    figure, row = panels(len(names), 2.6, PAGE_WIDTH_IN * len(names) / 3)
+    for axes, name in zip(row, names, strict=True):
+        factor, unit = channel_unit(name)
+        reach = 0.0
+        for sequence, colour in groups.items():
+            own = [p.one_p[name] for p in points if p.sequence == sequence and name in p.one_p]
+            if own:
+                cloud = factor * np.array(own)
+                axes.plot(cloud.real, cloud.imag, ".", color=colour, alpha=0.35, markeredgewidth=0)
+                mean = cloud.mean()
+                axes.plot(
+                    [0, mean.real], [0, mean.imag], "-o", color=colour, markevery=[1], mec="w"
+                )
+                reach = max(reach, float(np.abs(cloud).max()))
+        _centre(axes, 1.1 * reach)
+        axes.set(title=f"{CHANNEL_TITLES[name]}, {unit}", xlabel="Real part")
+        axes.locator_params(nbins=4)
+    row[0].set_ylabel("Imaginary part")
+    return figure
+
+
+def coleman_integrals(trace: Trace) -> dict[str, ComplexArray]:
+    """Paths by title, each turned so that it heads along the blade that has too much."""
+
+    def path(axis: str, order: int) -> ComplexArray:
+        steps = [p.integrals[axis][order - 1] for p in trace.points if axis in p.integrals]
+        return np.array([0, *steps], complex)
+
+    paths = {"Flap 1P: unequal thrust": path("flap", 1), "Edge 1P: unequal drive": path("edge", 1)}
+    if trace.settings.blades == 3:
+        # A blade's weight gives −j·e^{2jα} at 2P, and for three blades e^{−2jα} is e^{jα}.
+        paths["Edge 2P: unequal weight"] = (1j * path("edge", 2)).conj()
+    return {title: values for title, values in paths.items() if values.any()}
+
+
+def coleman_paths(trace: Trace) -> Figure | None:
+    paths = coleman_integrals(trace)
+    if not paths:
+        return None
+    figure, row = panels(len(paths), 2.8, PAGE_WIDTH_IN * len(paths) / 3)
+    for axes, (title, path) in zip(row, paths.items(), strict=True):
+        # Random wander must not be blown up to look like a fault: the frame is never smaller than
+        # what a steady walk of half the usual step would cover.
+        reach = max(np.abs(path).max(), np.abs(np.diff(path)).sum() / 2)
+        _blade_directions(axes, trace)
+        axes.plot(path.imag / reach, path.real / reach, color=FOUND, linewidth=1.8)
+        axes.plot(*on_page(path[-1] / reach), "o", color=FOUND, markersize=5)
+        axes.set(title=title, xlim=(-1.3, 1.3), ylim=(-1.45, 1.3), aspect="equal")
+        scale = f"Circle: {reach / 60:,.0f} kN·m·min"
+        axes.text(0, -1.45, scale, ha="center", color=GREY, size=7.5)
+        axes.set_axis_off()
+    return figure
+
+
+def cusum(trace: Trace) -> Figure | None:
+    points = trace.points
+    if not points:
+        return None
+    figure, (axes,) = panels(1, 1.9)
+    levels = [0.0, *(point.cusum for point in points)]
+    axes.plot([0, *_minutes(points)], levels, color=FOUND)
+    axes.axhline(1, color=FAULT, linewidth=0.9, linestyle="--", label="Alarm threshold")
+    for number, alarm in enumerate(trace.alarms.values()):
+        label = "Alarm raised" if number == 0 else None
+        axes.plot(alarm.after_s / 60, 1, "v", color=FAULT, label=label, clip_on=False)
+    if max(levels) > 5:
+        axes.set_yscale("symlog", linthresh=1)
+        _plain_log_labels(axes)
+    axes.set(ylim=(0, 1.25 * max(1, *levels)), ylabel="Share of threshold")
+    _time_axis(figure, axes, trace)
+    return figure
+
+
+def trim_steps(trace: Trace) -> Figure | None:
+    points = [point for point in trace.points if point.trim_deg]
+    trims = np.array([point.trim_deg for point in points], float)
+    if not (np.abs(trims) >= 0.05).any():
+        return None
+    figure, (axes,) = panels(1, 1.9)
+    minutes = [0, *_minutes(points)]
+    for blade, offsets in enumerate(trims.T):
+        look = {"color": BLADES[blade], "linewidth": 3 - 0.7 * blade, "label": f"Blade {blade + 1}"}
+        axes.stairs(offsets, minutes, baseline=None, **look)
+    axes.set_ylabel("Trim, °")
+    axes.grid(axis="y")
+    _time_axis(figure, axes, trace)
+    return figure
+
+
+def _minutes(points: Sequence[Point]) -> list[float]:
+    return [point.data_s / 60 for point in points]
+
+
+def _time_axis(figure: Figure, axes: Axes, trace: Trace) -> None:
+    axes.set(xlim=(0, trace.data_s / 60), xlabel="Minutes of usable data")
+    axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
+    figure.legend(loc="outside upper right", ncols=4, borderpad=0)
+
+
+def _plain_log_labels(axes: Axes) -> None:
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.tick_params(which="minor", left=False)
+    axes.grid(axis="y")
+
+
+def _centre(axes: Axes, reach: float) -> None:
+    reach = reach or 1.0
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.axhline(0, color=PALE, linewidth=0.8, zorder=0)
+    axes.axvline(0, color=PALE, linewidth=0.8, zorder=0)
+
+
+def _blade_directions(axes: Axes, trace: Trace) -> None:
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
+    axes.plot(circle.real, circle.imag, color=PALE, linewidth=0.8)
+    for position, direction in enumerate(blade_directions(trace.settings.blades)):
+        number = trace.settings.blade_label(position)
+        # With an even number of blades, one's "less" is the opposite one's "more".
+        for sign in (1, -1) if trace.settings.blades % 2 else (1,):
+            x, y = on_page(sign * direction)
+            axes.plot([0, x], [0, y], color=GREY, linewidth=0.8, linestyle="-" if sign > 0 else ":")
+            label, colour = (f"{number} +", INK) if sign > 0 else (f"{number} −", GREY)
+            axes.text(1.17 * x, 1.15 * y, label, ha="center", va="center", color=colour)

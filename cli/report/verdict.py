@@ -1,0 +1,185 @@
+"""One turbine in two sentences: what is wrong, and what to do."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Final, Literal, NamedTuple
+
+import numpy as np
+
+from ...models.trimming.findings import advice
+from ...schemas.diagnoses import Alarm
+from ...schemas.operations import Findings
+from ...schemas.settings.trim import TrimSettings
+from ...streams.trace import Trace
+from . import wording
+
+Level = Literal["act", "check", "unknown", "trimmed", "ok"]
+LABELS: Final[dict[Level, str]] = {
+    "act": "Action needed",
+    "check": "Check a sensor",
+    "unknown": "No verdict",
+    "trimmed": "Trimmed",
+    "ok": "No alarm",
+}
+"""In order of urgency."""
+TALLIES: Final[dict[Level, str]] = {
+    "act": "in need of action",
+    "check": "with a sensor to check",
+    "unknown": "without a verdict",
+    "trimmed": "trimmed",
+    "ok": "with no alarm",
+}
+FAULTS: Final = {
+    "pitch": "Pitch misalignment",
+    "mass": "Mass imbalance",
+    "sensor_offset": "Sensor offset",
+    "sensor_gain": "Wrong sensor gain",
+    "sensor_phase": "Sensor delay",
+    "azimuth": "Azimuth sensor fault",
+    "unknown": "Asymmetry of unknown cause",
+}
+SENSOR_ACTIONS: Final = {
+    "sensor_offset": "Zero the sensor again.",
+    "sensor_gain": "Calibrate the sensor again.",
+    "sensor_phase": "Check the sensor's filter and its clock.",
+    "azimuth": "Check the azimuth encoder and its zero, on which each blade's number rests.",
+}
+
+
+class Verdict(NamedTuple):
+    level: Level
+    headline: str
+    action: str
+
+    @property
+    def label(self) -> str:
+        return LABELS[self.level]
+
+    @property
+    def rank(self) -> int:
+        """Lowest for the most urgent."""
+        return list(LABELS).index(self.level)
+
+
+def verdict(trace: Trace) -> Verdict:
+    if not trace.data_s or not trace.channels:
+        return _no_verdict(trace)
+    parts = [_of_alarm(trace, alarm) for alarm in standing(trace)]
+    if is_trimmed(trace):
+        parts.append(_trimmed(trace))
+    if not parts:
+        return _quiet(trace)
+    parts.sort(key=lambda part: part.rank)
+    return Verdict(
+        parts[0].level,
+        " ".join(part.headline for part in parts),
+        " ".join(dict.fromkeys(part.action for part in parts)),
+    )
+
+
+def fleet_summary(verdicts: Sequence[Verdict]) -> str:
+    levels = Counter(each.level for each in verdicts)
+    parts = [f"{levels[level]} {words}" for level, words in TALLIES.items() if levels[level]]
+    return f"{wording.count(len(verdicts), 'turbine')}: {', '.join(parts)}."
+
+
+def standing(trace: Trace) -> list[Alarm]:
+    """The alarms that have not cleared, without one that a finished trim has dealt with."""
+    alarms = [alarm for alarm in trace.alarms.values() if alarm.status != "cleared"]
+    return [alarm for alarm in alarms if not (alarm.cause == "pitch" and is_trimmed(trace))]
+
+
+def is_trimmed(trace: Trace) -> bool:
+    status = trace.status
+    return bool(status and status.phase == "done" and status.steps and any(status.trim_deg or ()))
+
+
+def pitch_findings(trace: Trace) -> Findings:
+    """The pitch error as trimming measured it, or else as the signature sizes it."""
+    if trace.status and trace.status.findings and trace.status.findings.pitch_error_deg:
+        return trace.status.findings
+    if (last := trace.diagnosis) is None:
+        return Findings()
+    return Findings(
+        pitch_error_deg=last.pitch_error_deg, pitch_error_sd_deg=last.pitch_error_sd_deg
+    )
+
+
+def fault_name(alarm: Alarm) -> str:
+    if alarm.channel:
+        return f"{FAULTS[alarm.cause]} in {alarm.channel}"
+    return FAULTS[alarm.cause] + (f" on {wording.blades(alarm.blades)}" if alarm.blades else "")
+
+
+def _no_verdict(trace: Trace) -> Verdict:
+    if trace.data_s:
+        action = "Add a nacelle accelerometer, tower-top moments or every blade's root moment."
+        return Verdict("unknown", "No usable channel shows the rotor's balance.", action)
+    action = "Record at least ten minutes while the turbine makes power."
+    return Verdict("unknown", "The data holds no usable stretch of production.", action)
+
+
+def _quiet(trace: Trace) -> Verdict:
+    headline = f"No imbalance stands out in {wording.duration(trace.data_s)} of production."
+    if trace.alarms:
+        names = wording.listing(list(dict.fromkeys(map(fault_name, trace.alarms.values()))))
+        return Verdict("ok", f"No alarm stands now. Cleared: {names}.", "Keep monitoring.")
+    if trace.data_s < 300:
+        return Verdict("ok", headline, "Record ten minutes or more to rule out a small fault.")
+    return Verdict("ok", headline, "None.")
+
+
+def _trimmed(trace: Trace) -> Verdict:
+    assert trace.status is not None
+    alarms = [alarm for alarm in trace.alarms.values() if alarm.cause == "pitch"]
+    name = fault_name(alarms[-1]) if alarms else FAULTS["pitch"]
+    headline = f"{name}{_spread(trace)}, trimmed in {wording.count(trace.status.steps, 'step')}."
+    action = f"Keep the trim of {wording.angles(trace.status.trim_deg or ())}."
+    if trace.status.advice:
+        action += f" For a lasting mend at the next service: {_lower(trace.status.advice)}"
+    return Verdict("trimmed", headline, action)
+
+
+def _of_alarm(trace: Trace, alarm: Alarm) -> Verdict:
+    name = fault_name(alarm)
+    match alarm.cause:
+        case "pitch":
+            return Verdict("act", f"{name}{_spread(trace)}.", _pitch_action(trace, alarm))
+        case "mass":
+            mass = trace.diagnosis and trace.diagnosis.mass_imbalance
+            size = f" ({mass.kg_m:,.0f} ± {mass.sd_kg_m:,.0f} kg·m)" if mass else ""
+            action = (
+                f"Inspect {_where(alarm)} for ice, water or a heavy repair, then balance the rotor "
+                "with weights. Pitch cannot mend it."
+            )
+            return Verdict("act", f"{name}{size}.", action)
+        case "unknown":
+            action = "Move no blade on this evidence. The notes say what would settle the cause."
+            return Verdict("act", f"{name}.", action)
+    return Verdict("check", f"{name}.", SENSOR_ACTIONS[alarm.cause])
+
+
+def _pitch_action(trace: Trace, alarm: Alarm) -> str:
+    status = trace.status
+    stopped = ""
+    if status and status.phase in ("refused", "failed", "halted"):
+        stopped = f"Trimming ended as {status.phase}. {status.reason} "
+    if moves := advice(pitch_findings(trace), TrimSettings().pitch_step_deg):
+        return stopped + moves
+    return (
+        f"{stopped}Check the pitch zero of {_where(alarm)}. To size the error, calibrate a "
+        "signature for this turbine type or follow rotortrim trim."
+    )
+
+
+def _where(alarm: Alarm) -> str:
+    return wording.blades(alarm.blades) if alarm.blades else "the blades"
+
+
+def _spread(trace: Trace) -> str:
+    errors = pitch_findings(trace).pitch_error_deg
+    return f" ({np.ptp(errors):.2f}° between blades)" if errors else ""
+
+
+def _lower(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:]
