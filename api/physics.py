@@ -42,7 +42,7 @@ def loss_from_model(
     weibull_shape: float | None = None,
     price_per_mwh: float | None = None,
 ) -> Loss:
-    """The power lost at one wind, and the energy lost in a year. The site is by default the model's."""
+    """The power lost at one wind, and the energy lost in a year, by default at the model's site."""
     for error in pitch_error_deg:
         _check("a pitch error in degrees", error, -MAX_PITCH_ERROR_DEG, MAX_PITCH_ERROR_DEG)
     _check("the mean wind in m/s", mean_wind_m_s, 2, 20)

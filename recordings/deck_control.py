@@ -3,13 +3,14 @@
 import math
 from typing import Any, Final
 
+from ..schemas.turbine_model import TIP_SPEEDS_M_S
 from .deck_file import ANY, NOT_NEGATIVE, POSITIVE, DeckFile, RoscoFile
 
 Table = dict[str, Any]
 _RPM: Final = math.pi / 30
 _SIMPLE, _LIBRARY = 1, 5
 """Values of ``VSContrl``."""
-_TIP_SPEEDS_M_S: Final = (60.0, 110.0)
+_USUAL_TIP_SPEEDS_M_S: Final = (60.0, 110.0)
 _USUAL_TIP_SPEED_M_S: Final = 80.0
 _FINE_PITCH_DEG: Final = 4.0
 """An initial pitch within this is taken for the fine pitch."""
@@ -43,13 +44,19 @@ def read_control(servo: DeckFile | None, elasto: DeckFile) -> Table:
         control |= dict.fromkeys(("rated_speed_rpm", "min_speed_rpm"), speed / ratio)
         power = speed * _RPM * servo.number("SIG_RtTq", POSITIVE) * generator
         control["rated_power_kw"] = power / 1e3
+    tip_speed = control["rated_speed_rpm"] * _RPM * elasto.number("TipRad")
+    if not TIP_SPEEDS_M_S[0] <= tip_speed <= TIP_SPEEDS_M_S[1]:
+        raise elasto.error(
+            "GBRatio",
+            f"and the controller's rated speed move the tips at {tip_speed:.3g} m/s. Mend either.",
+        )
     return control
 
 
 def _from_initial_state(elasto: DeckFile) -> Table:
     radius = elasto.number("TipRad", POSITIVE)
     tip_speed = elasto.number("RotSpeed", ANY, 0) * _RPM * radius
-    if not _TIP_SPEEDS_M_S[0] <= tip_speed <= _TIP_SPEEDS_M_S[1]:
+    if not _USUAL_TIP_SPEEDS_M_S[0] <= tip_speed <= _USUAL_TIP_SPEEDS_M_S[1]:
         tip_speed = _USUAL_TIP_SPEED_M_S
     pitch = elasto.number("BlPitch(1)", ANY, math.inf)
     return {

@@ -1,12 +1,16 @@
 """A turbine's physical description: the tables of a TOML file, which a deck is also read into."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from msgspec import Meta
 
 from .settings.section import NonNegative, Section
+
+TIP_SPEEDS_M_S: Final = (20.0, 200.0)
+"""Outside these, a rated speed is a mistake."""
 
 Size = Annotated[float, Meta(gt=0, le=1e16)]
 Length = Annotated[float, Meta(gt=0, le=500)]
@@ -219,6 +223,9 @@ class TurbineModel(Section, kw_only=True, frozen=True):
                 raise ValueError(f"blade_shape.airfoil names {name!r}: add [airfoils.{name}]")
         if self.hub_height_m <= self.rotor.radius_m:
             raise ValueError("the blades reach the ground: check tower.height_m and rotor.radius_m")
+        tip_speed = self.control.rated_speed_rpm * math.pi / 30 * self.rotor.radius_m
+        if not TIP_SPEEDS_M_S[0] <= tip_speed <= TIP_SPEEDS_M_S[1]:
+            raise ValueError(f"control.rated_speed_rpm moves the tips at {tip_speed:.3g} m/s")
 
     @property
     def hub_height_m(self) -> float:

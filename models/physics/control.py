@@ -5,6 +5,7 @@ blades stand at their least pitch. Above it they pitch to hold rated power.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ ASSUMED_RATED_WIND_M_S: Final = 11.0
 _PITCH_RANGE: Final = np.radians(60)
 _TOWARDS_FEATHER: Final = np.radians(np.arange(0, 30, 3))
 _PITCHING: Final = np.radians(1)
+_FLOOR_STEPS: Final = 12
+_FLOOR_TOLERANCE: Final = np.radians(0.002)
 _GALE: Final = 1.5
 """In multiples of the wind at which the rotor reaches rated speed."""
 _LEAST_POWER_COEFFICIENT: Final = 0.1
@@ -54,7 +57,8 @@ class Turbine:
         if control.rated_power_kw:
             self.rated_power = 1e3 * control.rated_power_kw
         else:
-            _, power = self._at_least_pitch(np.array([ASSUMED_RATED_WIND_M_S]), np.zeros((1, 1)))
+            wind = np.array([ASSUMED_RATED_WIND_M_S])
+            _, power = self._under_torque_law(wind, self._least_pitch(wind)[:, None])
             self.rated_power = float(power[0])
 
     def working_winds(self, step: float) -> FloatArray:
@@ -65,13 +69,26 @@ class Turbine:
     def power(self, wind: ArrayLike, pitch_error: ArrayLike) -> FloatArray:
         """Electrical power. ``pitch_error`` has a last axis over the blades."""
         winds, errors = np.broadcast_arrays(np.asarray(wind, float)[..., None], pitch_error)
-        *_, power = self._most_power(winds[..., 0].ravel(), errors.reshape(-1, errors.shape[-1]))
+        flat, errors = winds[..., 0].ravel(), errors.reshape(-1, errors.shape[-1])
+        least = self._least_pitch(flat)
+        *_, power = self._most_power(flat, least, errors)
+        # A controller sets its pitch floor by the wind that it infers from power, and a
+        # misaligned rotor makes the wind seem weaker.
+        for _ in range(_FLOOR_STEPS if self.model.control.pitch_floor else 0):
+            seeming = self._least_pitch(np.interp(power, *self._wind_by_power))
+            moved = (np.abs(seeming - least) > _FLOOR_TOLERANCE) & (power < self.rated_power)
+            if not moved.any():
+                break
+            least[moved] = seeming[moved]
+            *_, power[moved] = self._most_power(flat[moved], least[moved], errors[moved])
         return np.clip(power, 0, self.rated_power).reshape(winds.shape[:-1])
 
     def steady_states(self, winds: ArrayLike) -> list[SteadyState]:
         """Those of the aligned rotor."""
         wind = np.asarray(winds, float)
-        speed, pitch, power = self._most_power(wind, np.zeros((len(wind), 1)))
+        speed, pitch, power = self._most_power(
+            wind, self._least_pitch(wind), np.zeros((len(wind), 1))
+        )
 
         def surplus(pitch: FloatArray, wind: FloatArray) -> FloatArray:
             return self._power(wind, self.rated_speed, pitch[..., None]) - self.rated_power
@@ -89,11 +106,11 @@ class Turbine:
         return SteadyState(wind, speed, pitch, self.rated_power if pitching else power)
 
     def _most_power(
-        self, wind: FloatArray, error: FloatArray
+        self, wind: FloatArray, least: FloatArray, error: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Speed, pitch and power, as if the generator had no rating."""
-        speed, power = self._at_least_pitch(wind, error)
-        pitch = self._least_pitch(wind)
+        speed, power = self._under_torque_law(wind, least[:, None] + error)
+        pitch = least.copy()
         # A gale stalls a blade at its least pitch, but the controller comes from feather.
         gale = (wind * self._speed_per_wind > _GALE * self.rated_speed) & (power < self.rated_power)
         for i in np.flatnonzero(gale):
@@ -109,19 +126,26 @@ class Turbine:
         copies = self.model.rotor.blades / pitch.shape[-1]
         return self.model.control.efficiency * loads.power * copies
 
-    def _at_least_pitch(self, wind: FloatArray, error: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Speed and power under the torque law."""
+    def _under_torque_law(
+        self, wind: FloatArray, pitch: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Speed and power at the blades' given pitch."""
 
         def surplus(speed: FloatArray, wind: FloatArray, *pitches: FloatArray) -> FloatArray:
             made = self._power(wind, speed, np.stack(pitches, axis=-1))
             return made / speed**3 - self._power_by_speed_cubed
 
-        pitch = self._least_pitch(wind)[..., None] + error
         # In deep stall the torque law has a second, unstable root, so the search starts above it.
         slowest = np.clip(self._speed_per_wind * wind * 0.6, self.min_speed, self.rated_speed)
         fastest = np.clip(self._speed_per_wind * wind * 1.4, self.min_speed, self.rated_speed)
         speed = _falling_root(surplus, slowest, fastest, wind, *np.moveaxis(pitch, -1, 0))
         return speed, self._power(wind, speed, pitch)
+
+    @cached_property
+    def _wind_by_power(self) -> tuple[FloatArray, FloatArray]:
+        winds = self.working_winds(0.1)
+        _, power = self._under_torque_law(winds, self._least_pitch(winds)[:, None])
+        return np.maximum.accumulate(power), winds
 
     def _least_pitch(self, wind: FloatArray) -> FloatArray:
         floor = self.model.control.pitch_floor

@@ -4,6 +4,7 @@ Each thing that a model knows only roughly is moved by about one standard deviat
 change that this makes to the gains is one direction of their error.
 """
 
+from collections.abc import Sequence
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ GUESSED_SCALE_SD: Final = 0.25
 
 _PROBE_RAD: Final = np.radians(1.5)
 _SHEAR_SD: Final = 0.12
+_SD_PER_PITCH_RAD: Final = 0.4
+"""Pitched blades work near zero lift at the tip and near stall at the root, and gusts take them
+through both. Steady polars then hold less well."""
+_LEAN_SD_RAD: Final = np.radians(2)
+"""Of the direction of a bent blade's thrust. Its part in the rotor's plane pulls as a mass does."""
 _ASSUMED_SPACING_M: Final = 3.0
 _OWN_SD: Final = 0.05
 _OWN_SD_BY_NAME: Final = {"power": 1.0, "rotor_speed": 0.4, "accel": 0.1, "_q": 0.2}
@@ -43,27 +49,37 @@ class Gains(NamedTuple):
     """Directions of error. Each has the same cause, and so sign, at every operating point."""
     own_sd: FloatArray
     """The error of each value that is independent of all others."""
+    by_offset: ComplexArray
+    """By (offset, observable): the whole effect of each offset asked for, on blade 1."""
+    seeming_mass: float
+    """The error, in kg·m for each radian, by which a pitch error may pass for a mass."""
 
     @property
     def sd(self) -> FloatArray:
-        return np.sqrt((np.abs(self.errors) ** 2).sum(axis=0) + self.own_sd**2)
+        variance = (np.abs(self.errors) ** 2).sum(axis=0) + self.own_sd**2
+        variance[PITCH_GAIN] += np.abs(self.seeming_mass * self.value[MASS_GAIN]) ** 2
+        return np.sqrt(variance)
 
 
 def scale_sd(model: TurbineModel) -> float:
     return SCALE_SD if model.control.rated_power_kw else GUESSED_SCALE_SD
 
 
-def gains_at(turbine: Turbine, support: Support, state: SteadyState) -> Gains:
+def gains_at(
+    turbine: Turbine, support: Support, state: SteadyState, offsets_rad: Sequence[float] = ()
+) -> Gains:
     model = turbine.model
     balance = HarmonicBalance(turbine, support, state)
     faults, to_gains = _probes(model.rotor.blades)
-    forcing = balance.forcing(faults)
     mounting, other_mountings = _mountings(model)
+    first = np.eye(model.rotor.blades)[0]
+    offsets = [Fault(offset * first, 0 * first) for offset in offsets_rad]
+    forcing = balance.forcing(faults + offsets)
 
-    def gains(adjust: Adjustment = Adjustment(), at: Mounting = mounting) -> ComplexArray:  # noqa: B008
-        return to_gains @ balance.observe(forcing, adjust, at)
+    def gains(adjust: Adjustment, at: Mounting = mounting) -> ComplexArray:
+        return to_gains @ balance.observe(forcing, adjust, at)[: len(faults)]
 
-    value = gains()
+    value = gains(Adjustment())
     sheared = balance.forcing(faults, model.site.shear_exponent + _SHEAR_SD)
     # Near resonance the two ways differ widely, so both count.
     stiffness_sd = 0.04 if model.tower.frequency_hz else 0.12
@@ -72,10 +88,14 @@ def gains_at(turbine: Turbine, support: Support, state: SteadyState) -> Gains:
         to_gains @ balance.observe(sheared, Adjustment(), mounting),
         gains(Adjustment(yaw_stiffness=0.8 if model.nacelle.yaw_stiffness_nm_per_rad else 0.6)),
         gains(Adjustment(pitch_loop=0.7 if model.control.pitch_loop else 0.0)),
-        *(gains(at=other) for other in other_mountings),
+        *(gains(Adjustment(), other) for other in other_mountings),
+        value * (1 + np.array([[1], [1], [0]]) * _SD_PER_PITCH_RAD * max(state.pitch, 0)),
     ]
     errors = [(stiffer - softer) / 2, (stiffer + softer) / 2, *(each - value for each in changed)]
-    return Gains(state, value, np.array(errors), _own_sd(model, value))
+    by_offset = balance.observe(forcing, Adjustment(), mounting)[len(faults) :]
+    thrust_gain = abs(value[PITCH_GAIN, 0]) / (2 / 3 * model.rotor.radius_m)
+    seeming_mass = float(thrust_gain * _LEAN_SD_RAD / state.speed**2)
+    return Gains(state, value, np.array(errors), _own_sd(model, value), by_offset, seeming_mass)
 
 
 def _probes(blades: int) -> tuple[list[Fault], FloatArray]:

@@ -9,6 +9,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from ...schemas import channels as ch
+from ...schemas.errors import InputError
 from ..arrays import ComplexArray, FloatArray
 from ..observables import Projection, projection
 from .control import SteadyState, Turbine
@@ -37,6 +38,8 @@ _BASIS: Final = np.array(
 _ANALYSIS: Final = _BASIS / (_BASIS**2).sum(axis=1, keepdims=True)
 _ONE_P: Final = slice(1, 3)
 _STEP: Final = 1e-6
+_MOST_BENDING: Final = 0.3
+"""Of the radius. No real blade bends so far, and the model would not hold."""
 _FIXED_FRAME: Final = (
     *(ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT, ch.ACCEL_SS),
     *(ch.NOD, ch.YAW, ch.SPEED, ch.POWER),
@@ -135,6 +138,12 @@ class HarmonicBalance:
         blades = slice(2 * SHARED, None)
         force = self._evaluate(rotor, unknowns, self._healthy).residual[0, blades]
         unknowns[0, blades] = np.linalg.solve(self._slopes.residual[blades, blades].T, -force)
+        mean_tips = unknowns[0, blades].reshape(self._bending)[0]
+        if not (np.abs(mean_tips) < _MOST_BENDING * self.turbine.model.rotor.radius_m).all():
+            raise InputError(
+                f"at {self.state.wind:g} m/s the blades bend by {np.abs(mean_tips).max():.3g} m. "
+                "Check their stiffness, which is in N·m², and the rotor's speed."
+            )
         return unknowns
 
     def _evaluate(self, rotor: MovingRotor, unknowns: FloatArray, fault: Fault) -> Balance:
