@@ -72,3 +72,8 @@ def _run_of(path: Path) -> tuple[Path, str] | None:
     if suffix in (".out", ".outb"):
         return path.with_suffix(""), "OpenFAST"
     return None
+
+
+def refuse_overwriting(output: Path, inputs: Sequence[Path]) -> None:
+    if output.exists() and any(output.samefile(path) for path in inputs):
+        raise InputError(f"{output}: is one of the inputs, and would be lost. Name another file.")

@@ -32,8 +32,8 @@ class Layout:
     """By role. Accelerometers of unknown direction keep their own names."""
     date: int | None = None
     """A column of dates, where the time column has only the time of day."""
-    ambiguities: list[str] = field(default_factory=list)
-    """Each is a reason not to read the file."""
+    ambiguities: dict[str, str] = field(default_factory=dict)
+    """By role. Each is a reason not to read the file."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -102,7 +102,7 @@ def _best(table: Table, candidates: list[tuple[int, Match]], layout: Layout) -> 
     if tied and match.role != ch.WIND and not _identical(table, [first, *tied]):
         one, other = table.columns[first].name, table.columns[tied[0]].name
         both = f"are both named {one!r}" if one == other else f"({one!r}, {other!r}) look alike"
-        layout.ambiguities.append(
+        layout.ambiguities[match.role] = (
             f"two columns could be {match.role}: {first + 1} and {tied[0] + 1} {both}, and their "
             f"values differ. Remove the duplicate, or set recording.columns.{match.role} to the "
             "right one's number."

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Final
+from typing import Any, Final
 
 MAX_WARNINGS: Final = 100
 MAX_LISTED: Final = 6
@@ -25,9 +25,10 @@ class IngestLog:
     """Whether gravity's mark confirmed or corrected the azimuth and the blades' order."""
     revolutions: float = 0.0
     turning_s: float = 0.0
+    """The time over which the revolutions were counted."""
     repairs: dict[str, Counter[str]] = field(default_factory=dict)
     """By what was done, the number of samples in each channel, or of rows under ``""``."""
-    suggested: dict[str, object] = field(default_factory=dict)
+    suggested: dict[str, Any] = field(default_factory=dict)
     """Turbine settings that would make the corrections needless."""
     assumed_units: dict[str, str] = field(default_factory=dict)
     """By column, where the file gave none."""
@@ -41,6 +42,10 @@ class IngestLog:
     def repaired(self, what: str, count: int, channel: str = "") -> None:
         if count:
             self.repairs.setdefault(what, Counter())[channel] += int(count)
+
+    @property
+    def mean_speed_rpm(self) -> float:
+        return 60 * self.revolutions / self.turning_s if self.turning_s else 0.0
 
     @property
     def warnings(self) -> list[str]:

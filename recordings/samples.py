@@ -47,7 +47,7 @@ def read_samples(
 ) -> Iterator[Samples]:
     """The rows in the file's order, on the file's own clock."""
     if layout.ambiguities:
-        raise InputError(f"{table.label}: {layout.ambiguities[0]}")
+        raise InputError(f"{table.label}: {next(iter(layout.ambiguities.values()))}")
     if TIME not in layout.sources and settings.rate_hz is None:
         raise InputError(
             f"{table.label}: has no time column. Set recording.columns.time_s to its name, or "

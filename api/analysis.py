@@ -1,0 +1,151 @@
+"""One turbine's recordings through the stages, to one result."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Final, NamedTuple
+
+from msgspec.structs import replace
+
+from ..recordings.log import IngestLog
+from ..recordings.table import Table
+from ..schemas.base import MAX_ID_LENGTH
+from ..schemas.diagnoses import Alarm, Diagnosis
+from ..schemas.errors import InputError
+from ..schemas.fleet import Fleet
+from ..schemas.results import Analysis, RaisedAlarm
+from ..schemas.settings import Settings
+from ..streams.detect.wording import OFF_SIGNATURE
+from ..streams.local import LocalPipeline
+from ..streams.trace import Trace
+from .ingest import frames_from, with_corrected_settings
+
+_NOTEWORTHY_SHARE: Final = 0.05
+_LEFT_OUT: Final = {
+    "idle": "idling or standing",
+    "transient": "starting or stopping",
+    "azimuth": "with an azimuth that jumps or disagrees with the speed",
+    "missing_data": "with no speed, or too few samples a turn",
+}
+_NOT_SENSORS: Final = frozenset({"rotor_speed", "power"})
+
+
+class Run(NamedTuple):
+    analysis: Analysis
+    trace: Trace
+
+
+def analyze_tables(
+    tables: Callable[[], Iterable[Table]],
+    fleet: Fleet,
+    turbine: str,
+    *,
+    for_report: bool = False,
+    on_progress: Callable[[IngestLog], None] = lambda log: None,
+) -> Run:
+    """``tables`` is called again if the data shows another blade order than the settings'."""
+
+    def attempt(settings: Settings, log: IngestLog) -> Run:
+        own = settings.for_turbine(turbine)
+        if own.signature and own.blades != fleet.settings.for_turbine(turbine).blades:
+            raise InputError(
+                f"{own.signature}: is not for this rotor, whose gauges show {own.blades} blades. "
+                "Use this turbine type's own, and set `blades` in its settings."
+            )
+        pipeline = LocalPipeline(replace(fleet, settings=settings))
+        tally = _Tally(Trace(turbine, own))
+        for frame in frames_from(tables(), settings, turbine, log):
+            outputs = pipeline.feed([frame])
+            tally.trace.add([frame, *outputs] if for_report else outputs)
+            tally.add(output for output in outputs if isinstance(output, Diagnosis))
+            on_progress(log)
+        if settings.turbines and turbine not in settings.turbines:
+            log.warn(
+                f"The settings have no [turbines.{turbine}], so only those for every turbine "
+                "apply. Name the turbine to use its own."
+            )
+        return Run(tally.analysis(log), tally.trace)
+
+    return with_corrected_settings(attempt, fleet.settings, turbine)
+
+
+def turbine_name(paths: Sequence[Path], settings: Settings) -> str:
+    """The first file's name or its folder's: whichever the settings know, or else fits better."""
+    first = paths[0].absolute()
+    names = [first.name] if first.is_dir() else [first.stem, first.parent.name]
+    known = [name for name in names if name in settings.turbines]
+    by_folder = len(paths) > 1 or first.stem.isdigit()
+    name = known[0] if known else names[-1] if by_folder else names[0]
+    return name.encode(errors="replace").decode()[:MAX_ID_LENGTH] or "turbine"
+
+
+class _Tally:
+    """What the result needs of all the diagnoses, beside what the trace keeps."""
+
+    def __init__(self, trace: Trace) -> None:
+        self.trace = trace
+        self._measured: Diagnosis | None = None
+        self._revolutions = 0.0
+        self._off_signature_s = 0.0
+        self._watched = False
+
+    def add(self, diagnoses: Iterable[Diagnosis]) -> None:
+        for diagnosis in diagnoses:
+            if diagnosis.left_out or diagnosis.operating is None:
+                continue
+            self._measured = diagnosis
+            self._revolutions += diagnosis.operating.rotor_speed_rpm * diagnosis.duration_s / 60
+            self._off_signature_s += diagnosis.duration_s * (OFF_SIGNATURE in diagnosis.warnings)
+            self._watched |= bool(diagnosis.observed.keys() - _NOT_SENSORS)
+
+    def analysis(self, log: IngestLog) -> Analysis:
+        trace, last = self.trace, self._measured
+        alarms = tuple(map(_raised, trace.alarms.values()))
+        standing = any(not alarm.cleared for alarm in alarms)
+        speed_rpm = 60 * self._revolutions / trace.data_s if trace.data_s else log.mean_speed_rpm
+        return Analysis(
+            turbine=trace.turbine,
+            verdict="alarm" if standing else "no_alarm" if self._watched else "undetermined",
+            rotor_speed_rpm=round(speed_rpm, 3),
+            one_p=last.one_p if last else {},
+            pitch_error_deg=last and last.pitch_error_deg,
+            pitch_error_sd_deg=last and last.pitch_error_sd_deg,
+            mass_imbalance=last and last.mass_imbalance,
+            trim_deg=last and last.trim_deg,
+            annual_energy_loss_pct=last and last.annual_energy_loss_pct,
+            alarms=alarms,
+            warnings=tuple(dict.fromkeys([*self._warnings(log), *log.warnings])),
+            channels=tuple(log.channels),
+            recorded_s=round(log.seconds, 1),
+            production_s=round(trace.data_s, 1),
+            left_out_s={reason: round(s, 1) for reason, s in trace.left_out_s.items()},
+        )
+
+    def _warnings(self, log: IngestLog) -> Iterable[str]:
+        trace = self.trace
+        if not trace.data_s:
+            yield (
+                f"Nothing can be told: the {log.seconds:.0f} s recorded hold no stretch of steady "
+                "production of about 40 s. Record ten minutes while the turbine makes power."
+            )
+        for diagnosis in filter(None, (self._measured, trace.diagnosis)):
+            yield from diagnosis.warnings
+        if self._off_signature_s > _NOTEWORTHY_SHARE * trace.data_s:
+            yield OFF_SIGNATURE
+        for reason, seconds in trace.left_out_s.items():
+            if seconds > _NOTEWORTHY_SHARE * log.seconds:
+                yield f"Left out: {seconds:,.0f} s {_LEFT_OUT[reason]}."
+        for (channel, fault), seconds in trace.bad_channel_s.items():
+            if not self._measured or not any(channel in w for w in self._measured.warnings):
+                yield f"Left out: {seconds:,.0f} s in which {channel} was {fault}."
+
+
+def _raised(alarm: Alarm) -> RaisedAlarm:
+    return RaisedAlarm(
+        id=alarm.id,
+        cause=alarm.cause,
+        blades=alarm.blades,
+        after_s=alarm.after_s,
+        cleared=alarm.status == "cleared",
+        channel=alarm.channel,
+        summary=alarm.summary,
+    )

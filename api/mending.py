@@ -1,0 +1,100 @@
+"""All that is done to one window of a recording, in its order."""
+
+from typing import Final
+
+import numpy as np
+
+from ..models.arrays import FloatArray
+from ..recordings import derived
+from ..recordings.cleaning import find_spikes, resample
+from ..recordings.derived import Channels
+from ..recordings.log import IngestLog
+from ..recordings.windows import Window
+from ..schemas import channels as ch
+from ..schemas.settings import TurbineSettings
+from ..schemas.settings.recording import PULSE
+from .conventions import Conventions, to_ours
+from .references import References
+
+_SLOW_CHANNELS: Final = (ch.WIND, ch.DENSITY)
+_SLOW_HOLE_S: Final = 600.0
+_PITCH_SPIKE_DEG: Final = 1.0
+
+
+class Mender:
+    """Takes one turbine's windows in order, and carries what it learns from one to the next."""
+
+    def __init__(self, turbine: TurbineSettings, log: IngestLog) -> None:
+        self._turbine = turbine
+        self._log = log
+        self._references = References(turbine, log)
+        self._conventions = Conventions(turbine, log)
+        self._has_produced = False
+
+    def mend(self, window: Window) -> tuple[FloatArray, Channels]:
+        """The window without its margins, evenly spaced and in our conventions."""
+        channels, references = dict(window.samples.channels), self._references
+        derived.drop_empty(channels, self._log)
+        self._remove_spikes(channels)
+        to_ours(channels, self._turbine)
+        references.choose_speed(channels, window.label)
+        references.mend_measured(window, channels)
+        time, channels = _evenly(window, channels)
+        derived.drop_empty(channels, self._log)
+        if not _stands_still(channels):
+            derived.drop_dead(channels, self._log)
+            self._check_power(channels)
+        derived.complete_pitch(channels, self._turbine.blades, self._log)
+        derived.to_blade_axes(channels, self._log)
+        references.complete(window.label, time, channels)
+        self._conventions.correct(window.label, channels, references.source, references.reversed)
+        nudged = time + 0.1 / window.rate_hz  # So that rounding puts no row in two windows.
+        core = (nudged >= window.start_s) & (nudged < window.stop_s)
+        return time[core], {name: values[core] for name, values in channels.items()}
+
+    def _remove_spikes(self, channels: Channels) -> None:
+        for name, values in channels.items():
+            if name not in _SLOW_CHANNELS:
+                self._log.repaired("Empty cells", int(np.isnan(values).sum()), name)
+            if name in (ch.AZIMUTH, PULSE):
+                continue
+            spikes = find_spikes(values, _PITCH_SPIKE_DEG if name.startswith("pitch") else 0.0)
+            if spikes.any():
+                channels[name] = np.where(spikes, np.nan, values)
+                self._log.repaired("Spikes, removed", int(spikes.sum()), name)
+
+    def _check_power(self, channels: Channels) -> None:
+        """Power decides what counts as production, so a dead or inverted meter would hide all."""
+        if ch.POWER not in channels or self._has_produced:
+            return
+        power = channels[ch.POWER]
+        pitch = next((x for name, x in channels.items() if name.startswith("pitch")), np.zeros(1))
+        if np.nanmax(power) > 0 and np.nanmax(power) > -0.1 * np.nanmin(power):
+            self._has_produced = True
+        elif np.nanmedian(pitch) < 30 and derived.spread(power) == 0:
+            derived.drop(channels, ch.POWER, "shows nothing while the rotor turns", self._log)
+        elif np.nanmedian(pitch) < 30 and np.nanpercentile(power, 95) < -50:
+            channels[ch.POWER] = -power
+            self._log.warn(f"{ch.POWER} is negative while the rotor turns; its sign was changed.")
+
+
+def _evenly(window: Window, channels: Channels) -> tuple[FloatArray, Channels]:
+    """On the grid that all windows since the last gap share."""
+    time = window.samples.time - window.origin_s
+    first, last = np.rint(time[[0, -1]] * window.rate_hz)
+    grid = np.arange(first, last + 1) / window.rate_hz
+    if len(grid) == len(time) and np.abs(grid - time).max() < 0.2 / window.rate_hz:
+        time = grid  # Only the stamps' rounding is uneven.
+    even = {
+        name: resample(time, values, grid, _SLOW_HOLE_S)
+        if name in _SLOW_CHANNELS
+        else resample(time, values, grid)
+        for name, values in channels.items()
+    }
+    return window.origin_s + grid, even
+
+
+def _stands_still(channels: Channels) -> bool:
+    if ch.SPEED in channels and np.nanmax(channels[ch.SPEED]) > 0:
+        return bool(np.nanmedian(channels[ch.SPEED]) < 3)
+    return ch.AZIMUTH in channels and derived.spread(channels[ch.AZIMUTH]) < 720
