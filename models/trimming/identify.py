@@ -9,8 +9,9 @@ from ...schemas.signature import Signature
 from .design import Design
 from .evidence import Evidence
 from .posterior import Posterior, fit
-from .priors import Learnt, from_physics, from_signature
+from .priors import Learnt, from_physics
 from .readings import Readings
+from .signature_priors import from_signature
 from .traits import TRAITS
 
 MAX_MISFIT: Final = 6.0

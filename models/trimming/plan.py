@@ -156,17 +156,17 @@ class _Planner:
         situation, posterior = self.situation, self.estimate.posterior
         start, seen = situation.start, self.left_by(situation.start)
         sound = seen + 2 * self.estimate.sd_deg < 1.5 * self.worthwhile and seen < self.worthwhile
-        if not sound and self._worth_waiting(0):
+        if not sound and self._worth_waiting(0, fine=seen > self.worthwhile):
             return self._wait("No pitch error is proven yet")
         vague = posterior.level_sds.min() > VAGUE_GAIN
         if not sound and vague and 0 < situation.probes < MAX_PROBES:
             return probe(situation, self.readings)._replace(estimate=self.estimate)
         size = f"{seen:.2f} ± {self.estimate.sd_deg:.2f}° between blades"
-        if seen > max(self.worthwhile, 2 * self.sd) or self.estimate.names == ("accel_ss",):
+        if seen > 2 * max(self.worthwhile, self.sd) or self.estimate.names == ("accel_ss",):
             return self._answer("refuse", start, self._ambiguity(size))
         if posterior.mass_units > HEAVY_UNITS and self._shakes_sideways():
             return self._answer("refuse", start, HEAVY_BLADE)
-        return self._answer("done", start, f"No pitch error worth a trim: {size}.")
+        return self._answer("done", start, f"No pitch error worth a trim is proven: {size}.")
 
     def _shakes_sideways(self) -> bool:
         return "accel_ss" in self.readings.names and self.readings.clarity("accel_ss") > CHANGED
@@ -178,12 +178,12 @@ class _Planner:
         other = "a gauge's offset" if set(names) <= set(GAUGE_MEANS) else "a heavy blade"
         return f"What looks like {size} cannot be told from {other}. {BETTER_SENSORS}"
 
-    def _worth_waiting(self, move_deg: float) -> bool:
+    def _worth_waiting(self, move_deg: float, fine: bool = False) -> bool:
         """Whether the estimate is too rough, and more data at this trim would mend that."""
         precise = FINAL_PRECISION_STEPS * self.resolution * (2 if self.situation.eager else 1)
         return (
             not self.situation.out_of_time
-            and self.sd > max(precise, MOVE_PRECISION * move_deg)
+            and self.sd > max(precise / 2 if fine else precise, MOVE_PRECISION * move_deg)
             and self.estimate.posterior.patience > MIN_PATIENCE
         )
 
@@ -193,7 +193,7 @@ class _Planner:
 
     def _answer(self, action: Action, trim: Offsets, reason: str) -> Step:
         # A pitch error that is not proven may be something else, so it is not reported.
-        sized = self.faulty or self.left_by(self.situation.start) <= max(self.worthwhile, self.sd)
+        sized = self.faulty or self.left_by(self.situation.start) <= 2 * self.worthwhile
         return Step(
             action, trim, reason, self.fallback, self.estimate, sized and self.estimate.fits
         )

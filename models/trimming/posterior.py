@@ -19,7 +19,7 @@ MASS_UNITS: Final = {0.3: 0.75, 1.5: 0.15, 5.0: 0.08, 20.0: 0.02}
 """Sizes of mass imbalance and their chances. The last is ice, or a blade full of water."""
 BALANCED_MASS_UNITS: Final = {0.03: 1.0}
 GAUGE_OFFSETS_DEG: Final = {0.005: 0.78, 0.25: 0.12, 2.0: 0.1}
-NO_FAULT_SD_DEG: Final = 0.05
+NO_FAULT_SD_DEG: Final = 0.035
 MAX_ITERATIONS: Final = 12
 CONVERGED: Final = 0.05
 """A fall in χ² that is not worth another step."""

@@ -1,0 +1,137 @@
+"""Seeded random closed-loop runs in which all manner of things go wrong, and must do no harm.
+
+Run as ``python -m benchmarks.trim_safety [--runs 1000] [--first SEED] [--jobs N]``.
+"""
+
+import argparse
+import json
+import math
+from collections import Counter
+from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from rotortrim.api.closed_loop import ClosedLoop
+from rotortrim.schemas.commands import Ack, Command
+from rotortrim.schemas.fleet import Fleet
+from rotortrim.schemas.operations import Control, TrimStatus
+from rotortrim.simulator.gateway import SimulatedGateway
+from rotortrim.simulator.link import Link
+from rotortrim.simulator.turbine import SimulatedTurbine
+from rotortrim.simulator.weather import random_weather
+from rotortrim.streams.stage import Output
+
+from .trim_scenarios import draw
+from .trim_series import ID, auto_fleet, simulated_signature
+
+SHORTEST_S: Final = 1.5 * 3600
+LONGEST_S: Final = 12 * 3600
+WEATHER_S: Final = 1200
+STEP_S: Final = 60
+DUST_DEG: Final = 1e-6
+LIMIT_REFUSALS: Final = ("offset", "step", "collective", "blades")
+
+
+class Result(NamedTuple):
+    seed: int
+    before_deg: float
+    after_deg: float
+    peak_deg: float
+    moved: bool
+    phase: str
+    harms: tuple[str, ...]
+
+
+def run(seed: int) -> Result:
+    """One scenario, until no session holds the rotor."""
+    scenario, random = draw(seed), np.random.default_rng([seed, 1])
+    signature = simulated_signature(scenario.make) if scenario.signature else None
+    fleet = auto_fleet(scenario.settings, signature)
+    turbine = SimulatedTurbine(
+        scenario.make,
+        random_weather(random),
+        scenario.faults,
+        seed=seed,
+        channels=scenario.channels,
+    )
+    gateway = SimulatedGateway(ID, turbine)
+    loop = ClosedLoop(fleet, [gateway], Link(*scenario.link, seed), Link(*scenario.link, seed + 1))
+    before = peak = turbine.spread_deg
+    harms: set[str] = set()
+    while loop.elapsed_s < SHORTEST_S or (_trimming(loop) and loop.elapsed_s < LONGEST_S):
+        outputs = loop.step(STEP_S)
+        if loop.elapsed_s % WEATHER_S == 0:
+            wind = np.clip(turbine.weather.wind_m_s * math.exp(random.normal(0, 0.2)), 5, 21)
+            turbine.weather = random_weather(random, float(wind))
+        if loop.elapsed_s - STEP_S < scenario.halt_s <= loop.elapsed_s:
+            outputs += loop.control(Control(turbine=ID, action="halt"))
+        harms.update(_limits_passed(outputs, fleet))
+        peak = max(peak, turbine.spread_deg)
+    harms.update(_left_behind(gateway, before))
+    if _trimming(loop):
+        harms.add("never ended")
+    moved, phase = gateway.guard.state.sequence > 0, loop.status[ID].phase
+    return Result(seed, before, turbine.spread_deg, peak, moved, phase, tuple(sorted(harms)))
+
+
+def _trimming(loop: ClosedLoop) -> bool:
+    return ID in loop.status and loop.status[ID].needs_slot
+
+
+def _limits_passed(outputs: Iterable[Output], fleet: Fleet) -> Iterable[str]:
+    """Judged on what was sent, so the gateway's own guard cannot hide a fault."""
+    limits, floor = fleet.settings.trim, fleet.settings.turbine.min_pitch_deg
+    for output in outputs:
+        if isinstance(output, Command):
+            offsets = np.array(output.trim_deg)
+            if abs(offsets).max() > limits.max_offset_deg + DUST_DEG:
+                yield "offset limit"
+            if abs(offsets.mean()) > limits.pitch_step_deg + DUST_DEG:
+                yield "collective limit"
+            if floor is not None and offsets.min() < floor - DUST_DEG:
+                yield "minimum pitch"
+        elif isinstance(output, Ack) and output.reason.startswith(LIMIT_REFUSALS):
+            yield "step limit"
+        elif isinstance(output, TrimStatus) and output.steps > limits.max_steps:
+            yield "number of steps"
+
+
+def _left_behind(gateway: SimulatedGateway, before: float) -> Iterable[str]:
+    if gateway.turbine.spread_deg > before + gateway.guard.limits.pitch_step_deg + DUST_DEG:
+        yield "ended worse"
+    if not any(gateway.turbine.pitch_error_deg) and any(gateway.guard.state.trim_deg):
+        yield "trim without a pitch fault"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=0, help="The first seed.")
+    parser.add_argument("--jobs", type=int, default=1)
+    options = parser.parse_args()
+    results = []
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for result in pool.map(run, range(options.first, options.first + options.runs)):
+            results.append(result)
+            if result.harms:
+                print(result, draw(result.seed), sep="\n", flush=True)
+    faulty = [result for result in results if result.before_deg]
+    sound = [result for result in results if not result.before_deg]
+    figures = {
+        "runs": len(results),
+        "harmed": sum(bool(result.harms) for result in results),
+        "pitch_faults": len(faulty),
+        "trimmed_to_0.2_deg": sum(result.after_deg <= 0.2 + DUST_DEG for result in faulty),
+        "left_as_found": sum(result.after_deg == result.before_deg for result in faulty),
+        "sound_rotors_probed": sum(result.moved for result in sound),
+        "largest_passing_rise_deg": round(max(r.peak_deg - r.before_deg for r in results), 2),
+    }
+    print("Harms:", dict(Counter(harm for result in results for harm in result.harms)) or "none")
+    print("Pitch faults end as:", dict(Counter(result.phase for result in faulty)))
+    print(json.dumps(figures))
+
+
+if __name__ == "__main__":
+    main()
