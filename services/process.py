@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Final, Self
 
 HOST: Final = "127.0.0.1"
+DEPLOY: Final = Path(__file__).resolve().parents[1] / "deploy"
 START_TIMEOUT_S: Final = 180
 STOP_TIMEOUT_S: Final = 30
 

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Sequence
 
-from .process import HOST, Server, Unavailable
+from .process import DEPLOY, HOST, Server, Unavailable
 
 
 class RedisServer(Server):
@@ -20,8 +20,8 @@ class RedisServer(Server):
     def command(self) -> list[str]:
         (self.folder / "data").mkdir(exist_ok=True)
         return [
-            *(self._program, "--bind", HOST, "--port", str(self.port), "--dir", "data"),
-            *("--appendonly", "yes", "--appendfsync", "always", "--save", ""),
+            *(self._program, str(DEPLOY / "redis.conf")),
+            *("--bind", HOST, "--port", str(self.port), "--dir", "data"),
             *self.options,
         ]
 

@@ -92,6 +92,8 @@ def _connect(kafka: KafkaSettings, client: str, own: dict[str, Any]) -> Any:
     with needs_extra("gateway", "Kafka"):
         import kafka as library
 
+        from .kafka_login import log_in
+
     options = kafka_options(kafka) | {
         "client_id": "rotortrim",
         "bootstrap_timeout_ms": 1000 * BOOTSTRAP_TIMEOUT_S,
@@ -101,7 +103,7 @@ def _connect(kafka: KafkaSettings, client: str, own: dict[str, Any]) -> Any:
     for address in _addresses(kafka):
         if not (problem := _probe(address, options.get("ssl_context"))):
             with kafka_errors(kafka):
-                return getattr(library, client)(**options | own)
+                return log_in(getattr(library, client), options | own)
         problems.append(problem)
     raise InputError(f"Kafka at {kafka.broker} {problems[0]}")
 
@@ -149,6 +151,10 @@ def kafka_errors(kafka: KafkaSettings) -> Iterator[None]:
         raise InputError(
             f"{server} refused the password of {kafka.username!r}. Check kafka.username, "
             f"and {password_variable('kafka')} or kafka.password_file."
+        ) from error
+    except errors.UnsupportedSaslMechanismError as error:
+        raise InputError(
+            f"{server} does not offer {kafka.sasl_mechanism}. Change kafka.sasl_mechanism."
         ) from error
     except errors.AuthorizationError as error:
         raise InputError(
@@ -246,7 +252,7 @@ def redis_errors(redis: RedisSettings) -> Iterator[None]:
         ) from None
     except (exceptions.ConnectionError, exceptions.TimeoutError) as error:
         remedy = "Start it, or give its address with --redis (rediss:// if it uses TLS)."
-        if "CERTIFICATE" in str(error):
+        if "SSL" in str(error).upper():
             remedy = "Check redis.ca_file and redis.cert_file, and the certificate's host name."
         raise InputError(f"{server} cannot be reached ({error}). {remedy}") from error
     except exceptions.RedisError as error:

@@ -77,4 +77,7 @@ def keep_sasl_out_of_logs() -> None:
 
 
 def _is_not_sasl_traffic(record: logging.LogRecord) -> bool:
-    return record.levelno > logging.DEBUG or "sasl" not in record.getMessage().lower()
+    if record.levelno > logging.DEBUG:
+        return True
+    raw_bytes = record.name == "kafka.protocol.parser"
+    return not raw_bytes and "sasl" not in record.getMessage().lower()

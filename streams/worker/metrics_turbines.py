@@ -72,6 +72,7 @@ def _samples(latest: Latest, now_s: float) -> Iterator[Sample]:
     if diagnosis:
         yield "data_age_seconds", (), max(now_s - latest.heard_s, 0.0)
         yield from _findings(diagnosis)
+        yield from _pitch(diagnosis, status)
         yield from _vibration(diagnosis)
     stamp = diagnosis.gateway if diagnosis else None
     yield from _by_blade("trim_degrees", (stamp and stamp.trim_deg) or (status and status.trim_deg))
@@ -90,18 +91,23 @@ def _findings(diagnosis: Diagnosis) -> Iterator[Sample]:
     }:
         yield "alarm", labels, 1
     yield "cusum_ratio", (), diagnosis.cusum
-    if errors := diagnosis.pitch_error_deg:
-        trims = diagnosis.trim_deg or (0.0,) * len(errors)
-        left = [error + trim for error, trim in zip(errors, trims, strict=False)]
-        yield from _by_blade("pitch_error_degrees", errors)
-        yield "pitch_error_sd_degrees", (), diagnosis.pitch_error_sd_deg
-        yield "pitch_spread_degrees", (), max(left) - min(left)
     if mass := diagnosis.mass_imbalance:
         yield "mass_imbalance_kilogram_meters", (), mass.kg_m
         yield "mass_imbalance_sd_kilogram_meters", (), mass.sd_kg_m
         yield "mass_imbalance_angle_degrees", (), mass.angle_deg
     if diagnosis.annual_energy_loss_pct is not None:
         yield "annual_energy_loss_ratio", (), diagnosis.annual_energy_loss_pct / 100
+
+
+def _pitch(diagnosis: Diagnosis, status: TrimStatus | None) -> Iterator[Sample]:
+    # Without a signature, only trimming's probes can size the error.
+    sized = diagnosis if diagnosis.pitch_error_deg else status and status.findings
+    if sized and (errors := sized.pitch_error_deg):
+        trims = diagnosis.trim_deg or (0.0,) * len(errors)
+        left = [error + trim for error, trim in zip(errors, trims, strict=False)]
+        yield from _by_blade("pitch_error_degrees", errors)
+        yield "pitch_error_sd_degrees", (), sized.pitch_error_sd_deg
+        yield "pitch_spread_degrees", (), max(left) - min(left)
 
 
 def _vibration(diagnosis: Diagnosis) -> Iterator[Sample]:
