@@ -4,7 +4,7 @@ For each observable (see ``models/observables.py``), in SI units and radians::
 
     z = pitch_gain · A(δ) + pitch_curvature · A(δ²) + mass_gain · A(mass) + noise
 
-where δ is ``pitch_error + trim`` with zero mean and A is the asymmetry over the blades.
+where δ is ``pitch_error + trim`` and A is the asymmetry over the blades.
 """
 
 import math
@@ -42,6 +42,9 @@ class Node(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     speed_rad_s: Positive
     pitch_rad: float | None = None
     power_w: float | None = None
+    flap_1p_n_m: Pair | None = None
+    """A blade's own flapwise 1P for which the gains hold. Shear and yaw move it, and a misaligned
+    blade turns it onto its edge gauge."""
     pitch_gain: Gain | None = None
     """Per radian, at the signature's air density. None where nothing supports it."""
     pitch_curvature: tuple[Pair, ...] | None = None
@@ -81,7 +84,7 @@ class Signature(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
                 raise ValueError(f"node {number} does not have one value for each observable")
             if node.noise and not all(0 < row[i][0] < math.inf for i, row in enumerate(node.noise)):
                 raise ValueError(f"node {number} has a noise variance that is not positive")
-        for part in ("pitch_gain", "mass_gain", "noise", "pitch_rad", "power_w"):
+        for part in ("pitch_gain", "mass_gain", "noise", "pitch_rad", "power_w", "flap_1p_n_m"):
             if len({getattr(node, part) is None for node in self.nodes}) > 1:
                 raise ValueError(f"only some nodes have {part}")
 

@@ -23,8 +23,10 @@ CORRELATION_WIDTH: Final = 0.4
 ERROR_WIDTH: Final = 0.5
 BENDING_PENALTIES: Final = (0.1, 1.0, 10.0, 100.0)
 """In blocks of a typical fault."""
-CURVATURE_PENALTY: Final = 300.0
+CURVATURE_PENALTY: Final = 20.0
 LEAST_ERROR: Final = 0.01
+PLACE_ERROR: Final = 0.08
+"""How far turbulence, density and a hidden collective error shift a gain along the curve."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Curve:
         self.hats = np.stack(
             [np.interp(self.places, self.nodes, e) for e in np.eye(len(self.nodes))], 1
         )
-        self.points = np.stack([self._trace(column) for column in points.T], axis=1)
+        self.points = np.stack([self.trace(column) for column in points.T], axis=1)
 
     def nearness(self, width: float) -> FloatArray:
         """Weights of the blocks at each node, widened where blocks are few."""
@@ -80,12 +82,13 @@ class Curve:
         weights = np.exp(-0.5 * (gaps / np.maximum(enough, width)[:, None]) ** 2)
         return weights / weights.sum(axis=1, keepdims=True)
 
-    def _trace(self, values: FloatArray) -> FloatArray:
+    def trace(self, values: FloatArray, stiffness: float = 0.01) -> FloatArray:
+        """At each node, the usual level of a quantity that every block has."""
         known = ~np.isnan(values)
         if not known.any():
             return np.full(len(self.nodes), np.nan)
         hats, slope = self.hats[known], np.diff(np.eye(len(self.nodes)), axis=0)
-        return np.linalg.solve(hats.T @ hats + 0.01 * slope.T @ slope, hats.T @ values[known])
+        return np.linalg.solve(hats.T @ hats + stiffness * slope.T @ slope, hats.T @ values[known])
 
 
 def calibrate(samples: Samples, curve: Curve) -> Calibration:
@@ -108,6 +111,7 @@ def calibrate(samples: Samples, curve: Curve) -> Calibration:
     variance = (abs(smoother) ** 2 @ (curve.hats @ level / samples.seconds)).reshape(shape)
     support = 1 / np.maximum(CORRELATION * (variance * units**2)[..., 0] / level, 1e-300)
     errors = problem.errors(problem.held_out(penalties), noise, gains)
+    errors = np.hypot(errors, PLACE_ERROR * abs(np.gradient(gains, curve.nodes, axis=1)))
     gaps = abs(curve.nodes[:, None] - curve.places)
     reach = np.stack([gaps[:, fault != 0].min(axis=1, initial=1) for fault in samples.faults.T])
     # No recording can be held out where there is none, so there the gains are a guess.

@@ -15,7 +15,7 @@ _SIGNS: Final = np.array([[1.0], [-1.0]])
 
 
 class Cusums(Struct):
-    """For a template t, residual r and covariance C: ``score = tᵀC⁻¹r``, ``information = tᵀC⁻¹t``."""
+    """For template t, residual r and covariance C, the score is tᵀC⁻¹r and information tᵀC⁻¹t."""
 
     levels: np.ndarray
     """By sign and template."""

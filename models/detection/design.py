@@ -89,7 +89,10 @@ class Design:
         return terms[..., self.rows, :] * self.patterns
 
     def curvature(self, terms: ComplexArray, parameters: FloatArray) -> ComplexArray:
-        return terms[..., CURVATURE, :] * (self.turn @ self.per_blade(parameters) ** 2)
+        """An error common to all blades cannot be seen, so the middle blade is taken as right."""
+        angles = self.per_blade(parameters)
+        middle = (angles.sum() - angles.max() - angles.min()) / max(self.blades - 2, 1)
+        return terms[..., CURVATURE, :] * (self.turn @ (angles - middle) ** 2)
 
     def predict(self, terms: ComplexArray, parameters: FloatArray) -> ComplexArray:
         return parameters @ self.marks(terms) + self.curvature(terms, parameters)

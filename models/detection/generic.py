@@ -14,19 +14,19 @@ from typing import Final
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray
-from .observation import GRAVITY, Observation
+from .observation import GRAVITY, Observation, RootLoad
 
 # In units of the flap moment per radian of pitch: the value, and the spread among turbines and
-# operating points. The 1P terms depend on shear and yaw, so only their size is known.
+# operating points. `turned_axes` comes on top. Of the other 1P terms only the size is known.
 _PITCH: Final = {
     "flap_mean": (-1, 0.03),
     "flap_pairs": (-1, 0.03),
-    "edge_mean": (-0.25, 0.08),
-    "edge_pairs": (-0.25, 0.08),
+    "edge_mean": (-0.04, 0.04),
+    "edge_pairs": (-0.04, 0.04),
     "flap_q0_1p": (0, 0.12),
-    "flap_q_2p": (0, 0.10),
+    "flap_q_2p": (0, 0.04),
     "edge_q0_1p": (0, 0.02),
-    "edge_q_2p": (0, 0.025),
+    "edge_q_2p": (0, 0.012),
     "nod_moment": (-1.04, 0.12),
     "yaw_moment": (1.04j, 0.12),
 }
@@ -42,6 +42,9 @@ _MASS: Final = {
     "nod_moment": (0.7, 0.6),
     "yaw_moment": (-0.7j, 0.6),
 }
+SCALE_ERROR: Final = 0.3
+"""Of ``flap_per_radian``, and so of any gain that does not follow it."""
+FLAP_PER_DEGREE: Final = 0.06
 KNOWN: Final = frozenset(_PITCH)
 AERODYNAMIC: Final = frozenset({"flap_mean", "nod_moment", "yaw_moment"})
 """Observables that a pitch fault moves far more than a mass does."""
@@ -57,7 +60,7 @@ def flap_per_radian(observation: Observation) -> float:
     per_degree = [0.2 * point.power / point.speed] if point.power > 0 else []
     if "flap" in loads:
         feathered_deg = math.degrees(point.pitch) if point.pitch > 0 else 0.0
-        per_degree.append(abs(loads["flap"].mean) * (0.06 + 0.008 * feathered_deg))
+        per_degree.append(abs(loads["flap"].mean) * (FLAP_PER_DEGREE + 0.008 * feathered_deg))
     if not per_degree:
         weight = abs(loads["edge"].one_p) if "edge" in loads else 0.0
         per_degree.append(max(0.1 * weight, 2 * observation.rotor_moment))
@@ -76,6 +79,29 @@ def generic_gains(names: tuple[str, ...], blades: int, flap_per_rad: float) -> C
     """Rows as in ``Response.gains``; zero for the observables that are not ``KNOWN``."""
     pitch, mass = _tables(names, blades)
     return flap_per_rad * pitch + mass
+
+
+def turned_axes(names: tuple[str, ...], blades: int, axis: str, load: RootLoad) -> ComplexArray:
+    """The pitch gain that comes of the gauges turning with the blade, given one axis's load.
+
+    Towards feather, the flap gauge gains a share of the edgewise moment, and the edge gauge loses
+    a share of the flapwise.
+    """
+    return _turning(names, blades, axis) @ np.array([load.mean, load.one_p, load.one_p.conjugate()])
+
+
+@lru_cache(maxsize=256)
+def _turning(names: tuple[str, ...], blades: int, axis: str) -> ComplexArray:
+    # What the edge's mean adds to the flap's is part of `flap_per_radian`.
+    other, mean, wave = ("flap", 0, 1 / blades) if axis == "edge" else ("edge", -1, -1 / blades)
+    rows = {
+        "mean": (mean, 0, 0),
+        "pairs": (mean, 0, 0),
+        "q0_1p": (0, wave, 0),
+        "q_2p": (0, 0, wave),
+    }
+    rows = {f"{other}_{part}": row for part, row in rows.items()}
+    return np.array([rows.get(name, (0, 0, 0)) for name in names], complex).reshape(-1, 3)
 
 
 def noise_scale(names: tuple[str, ...], flap_per_rad: float, speed: float) -> FloatArray:

@@ -7,6 +7,7 @@ cause is named only when every explanation without it is worse by ``MARGIN``.
 
 import itertools
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Final, NamedTuple
@@ -20,7 +21,8 @@ from .estimate import Averages, Fit, Normal, excess, normal_equations, solve
 from .limits import MARGIN, Limits
 
 ALL_GAUGES_COST: Final = 1.45
-"""In single faults."""
+BOTH_AXES_COST: Final = 0.4
+"""In single faults. The second is for the coincidence of two axes erring just as pitch would."""
 SOUND, ALL_GAUGES = -1, -2
 
 
@@ -64,6 +66,7 @@ class _Catalogue:
             self.choices[:, :2].sum(axis=1)
             + (gauges >= 0).sum(axis=1)
             + ALL_GAUGES_COST * (gauges == ALL_GAUGES).sum(axis=1)
+            + BOTH_AXES_COST * ((gauges != SOUND).sum(axis=1) > 1)
         )
         self.parameters = [self._parameters(design, choice) for choice in self.choices.tolist()]
         by_size: dict[int, list[int]] = defaultdict(list)
@@ -130,7 +133,10 @@ def _misfit(normal: Normal) -> float:
     return excess(normal.total - explained, normal.freedom)
 
 
-def isolate(design: Design, data: Averages, limits: Limits) -> Isolation:
+def isolate(
+    design: Design, data: Averages, limits: Limits, known: Collection[str] = ()
+) -> Isolation:
+    """``known`` causes were named before, and stay so while the best explanation has them."""
     catalogue = _catalogue(design)
     faults: list[GaugeFault] = []
     gauge_parameters = None
@@ -148,7 +154,8 @@ def isolate(design: Design, data: Averages, limits: Limits) -> Isolation:
     named = frozenset(
         cause
         for column, cause in enumerate(("pitch", "mass"))
-        if scores.max() - scores[catalogue.choices[:, column] == 0].max() >= MARGIN
+        if scores.max() - scores[catalogue.choices[:, column] == 0].max()
+        > (0 if cause in known else MARGIN)
     )
     rivals = frozenset() if named else _rivals(design, catalogue, normal, scores, limits)
     return Isolation(named, tuple(faults), rivals, rotor, best, _misfit(normal))

@@ -16,7 +16,7 @@ from ..arrays import ComplexArray, FloatArray, to_pairs
 from ..asymmetry import asymmetry, per_blade
 from . import generic
 from .calibration import Calibration, Curve, Samples, calibrate, whitened_misfit
-from .observation import Observation, observe_block
+from .observation import Observation, RootLoad, observe_block
 from .refinement import refine
 from .response import CURVATURE, MASS, PITCH, density_ratio
 
@@ -61,11 +61,14 @@ def learn_signature(
         notes.append(f"No pitch errors were stated. The trims show the rotor's own: {angles}.")
     elif recordings[0].pitch_error_deg is None:
         samples.faults[:, [PITCH, CURVATURE]] = 0
+    flap_1p = None
+    if "flap_mean" in names:
+        samples, flap_1p = _at_usual_flap(samples, curve, seen, names, blades)
     fit = calibrate(samples, curve)
     covered = _supported(samples, curve, fit, notes)
     if not covered and prior is None:
         raise InputError(
-            "the recordings show no known fault clearly enough to learn from. Add recordings with "
+            "the recordings show no known fault clearly enough to learn from. Add some with "
             "a pitch error or trim of 1° or more, or a known mass, or use `calibrate --model`."
         )
     if fit.misfit > MOST_MISFIT:
@@ -74,10 +77,10 @@ def learn_signature(
             "blade numbers, and that all come from one turbine type."
         )
     signature = Signature(
-        source=f"{len({number for number, _ in used})} recordings, {samples.seconds.sum() / 60:.0f} min",
+        source=f"{len(set(samples.recordings))} recordings, {samples.seconds.sum() / 60:.0f} min",
         blades=blades,
         observables=names,
-        nodes=tuple(_node(fit, number, covered) for number in range(len(fit.points))),
+        nodes=tuple(_node(fit, number, covered, flap_1p) for number in range(len(fit.points))),
         air_density_kg_m3=STANDARD_DENSITY,
         scale_sd=SCALE_SD,
         blade_moment_kg_m=_blade_moment(seen),
@@ -126,8 +129,7 @@ def _faults(recordings: Sequence[Recording], used: Used, own_error_rad: FloatArr
     none, rows = (0.0,) * len(own_error_rad), []
     for recording in recordings:
         stated = np.add(recording.pitch_error_deg or none, recording.trim_deg or none)
-        angles = np.radians(stated) + own_error_rad
-        angles -= angles.mean()
+        angles = np.radians(stated) + own_error_rad - np.median(own_error_rad)
         rows.append(
             [asymmetry(angles), asymmetry(angles**2), asymmetry(recording.mass_kg_m or none)]
         )
@@ -135,6 +137,19 @@ def _faults(recordings: Sequence[Recording], used: Used, own_error_rad: FloatArr
     density = [density_ratio(observation.point, STANDARD_DENSITY) for _, observation in used]
     faults[:, [PITCH, CURVATURE]] *= np.array(density)[:, None]
     return faults
+
+
+def _at_usual_flap(
+    samples: Samples, curve: Curve, seen: Sequence[Observation], names: tuple[str, ...], blades: int
+) -> tuple[Samples, ComplexArray]:
+    """The blocks as they would be in the usual shear and yaw, and that flapwise 1P at each node."""
+    measured = np.array([observation.loads["flap"].one_p for observation in seen])
+    usual = curve.trace(measured.real, stiffness=30) + 1j * curve.trace(measured.imag, stiffness=30)
+    unusual = (measured - curve.hats @ usual).tolist()
+    turned = np.array(
+        [generic.turned_axes(names, blades, "flap", RootLoad(0.0, part)) for part in unusual]
+    )
+    return replace(samples, values=samples.values - turned * samples.faults[:, [PITCH]]), usual
 
 
 def _own_error(
@@ -194,7 +209,7 @@ def _check_against_physics(signature: Signature, fit: Calibration, covered: set[
                 )
 
 
-def _node(fit: Calibration, number: int, covered: set[int]) -> Node:
+def _node(fit: Calibration, number: int, covered: set[int], flap_1p: ComplexArray | None) -> Node:
     def gain(row: int) -> Gain | None:
         if row not in covered:
             return None
@@ -209,6 +224,7 @@ def _node(fit: Calibration, number: int, covered: set[int]) -> Node:
         speed_rad_s=speed,
         pitch_rad=pitch,
         power_w=power,
+        flap_1p_n_m=None if flap_1p is None else to_pairs(flap_1p)[number],
         pitch_gain=gain(PITCH),
         pitch_curvature=to_pairs(fit.gains[number, CURVATURE]) if PITCH in covered else None,
         mass_gain=gain(MASS),

@@ -34,6 +34,8 @@ class Response:
     """Along the operating curve, from 0 to 1."""
     distance: float = 0.0
     """Off that curve, beyond what is normal."""
+    flap_1p: complex | None = None
+    """The flapwise 1P for which the gains hold."""
 
 
 def coordinates(points: FloatArray, extent: FloatArray) -> FloatArray:
@@ -85,6 +87,7 @@ class ResponseTable:
             [[_leverage(n.pitch_gain), _leverage(n.mass_gain)] for n in nodes]
         )
         self._noise = from_pairs([n.noise for n in nodes]) if nodes[0].noise is not None else None
+        self._flap_1p = from_pairs([n.flap_1p_n_m for n in nodes]) if nodes[0].flap_1p_n_m else None
         self.has_pitch = nodes[0].pitch_gain is not None
         self.has_mass = nodes[0].mass_gain is not None
         self.has_noise = self._noise is not None
@@ -117,7 +120,8 @@ class ResponseTable:
             noise = np.tensordot(weights, self._noise, 1)[np.ix_(columns, columns)]
         pitch, mass = weights @ self._leverage
         place = float(blend @ np.linspace(0, 1, STATIONS))
-        return Response(gains, noise, (pitch, mass), place, distance)
+        flap_1p = None if self._flap_1p is None else complex(weights @ self._flap_1p)
+        return Response(gains, noise, (pitch, mass), place, distance, flap_1p)
 
 
 def density_ratio(point: Point, reference_kg_m3: float) -> float:

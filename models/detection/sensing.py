@@ -1,13 +1,15 @@
 """What is known of how one set of observables answers to faults: a signature, or physics alone."""
 
+import math
 from typing import Final
 
 import numpy as np
 
+from ..arrays import ComplexArray
 from . import generic
 from .design import design_for
-from .observation import Observation
-from .response import CURVATURE, MASS, MASS_SD, PITCH, PITCH_SD, Response, ResponseTable
+from .observation import Observation, RootLoad
+from .response import MASS, MASS_SD, PITCH, PITCH_SD, Response, ResponseTable
 
 RANGES: Final = 8
 OFF_CURVE: Final = 0.1
@@ -40,17 +42,36 @@ class Sensing:
         )
         """Accelerometers that are watched for any 1P at all, since no trusted gain explains it."""
 
-    def response(self, seen: Observation, flap_per_rad: float) -> Response:
-        design, table = self.design, self.table
+    def response(self, seen: Observation) -> Response:
+        names, blades, table = self.design.names, self.design.blades, self.table
         if table is None:
-            return Response(generic.generic_gains(design.names, design.blades, flap_per_rad))
-        response = table.at(seen.point, design.names)
-        if not (table.has_pitch and table.has_mass):
-            rows = [MASS, MASS_SD] if table.has_pitch else [PITCH, CURVATURE, PITCH_SD]
-            rows += [] if table.has_pitch or table.has_mass else [MASS, MASS_SD]
-            guessed = generic.generic_gains(design.names, design.blades, flap_per_rad)
-            response.gains[rows] = guessed[rows]
+            return Response(self._generic_gains(seen))
+        response = table.at(seen.point, names)
+        if not table.has_mass:
+            response.gains[[MASS, MASS_SD]] = self._generic_gains(seen)[[MASS, MASS_SD]]
+        if not table.has_pitch:
+            response.gains[[PITCH, PITCH_SD]] = self._generic_gains(seen)[[PITCH, PITCH_SD]]
+        elif response.flap_1p is not None and "flap" in seen.loads:
+            unusual = RootLoad(0.0, seen.loads["flap"].one_p - response.flap_1p)
+            response.gains[PITCH] += generic.turned_axes(names, blades, "flap", unusual)
         return response
+
+    def _generic_gains(self, seen: Observation) -> ComplexArray:
+        names, blades = self.design.names, self.design.blades
+        flap_per_rad = generic.flap_per_radian(seen)
+        gains = generic.generic_gains(names, blades, flap_per_rad)
+        usual = RootLoad(math.radians(flap_per_rad) / generic.FLAP_PER_DEGREE * 0.8, 0j)
+        turned = generic.turned_axes(names, blades, "flap", seen.loads.get("flap", usual))
+        if "edge" in seen.loads:
+            turned += generic.turned_axes(names, blades, "edge", seen.loads["edge"])
+        gains[PITCH] += turned
+        gains[PITCH_SD] = np.hypot(gains[PITCH_SD].real, generic.SCALE_ERROR * abs(turned))
+        if len(seen.loads) == 1:
+            # The other axis's load is turned onto these gauges too, but is not measured.
+            gains[PITCH_SD] *= np.where(
+                [name.startswith("edge") or name.endswith("p") for name in names], 3, 1
+            )
+        return gains
 
     def range_of(self, response: Response) -> int:
         """Physics alone errs alike at every operating point, so it has one range."""

@@ -142,7 +142,7 @@ class Watch(Struct):
 
     def _prepare(self, sensing: Sensing, seen: Observation, values: ComplexArray) -> Prepared:
         design = sensing.design
-        response = sensing.response(seen, generic.flap_per_radian(seen))
+        response = sensing.response(seen)
         terms = design.terms(response.gains, values, seen)
         slack: FloatArray | float = 0.0
         if self.reference is not None:
@@ -197,7 +197,7 @@ class Watch(Struct):
     def _scores(
         self, design: Design, block: Prepared, weights: FloatArray, limits: Limits
     ) -> tuple[FloatArray, FloatArray]:
-        """Score and information of the smallest fault of each kind, and of the accepted ones' end."""
+        """Score and information for each smallest fault, and for the accepted ones' end."""
         sizes = _directions(design) * limits.smallest(design)
         if self.accepted is not None:
             sizes[-3:] = _parts(design) * self.accepted / 2

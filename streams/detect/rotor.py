@@ -191,9 +191,11 @@ class Rotor:
         isolation = None
         if design.names:
             data = watch.averages(sensing)
-            isolation = (isolate if watch.accepted is not None or state.standing else fit_only)(
-                design, data, limits
-            )
+            known = [standing.alarm.cause for standing in state.standing]
+            if watch.accepted is not None or known:
+                isolation = isolate(design, data, limits, known)
+            else:
+                isolation = fit_only(design, data, limits)
             watch.accept(sensing, isolation.best if np.any(isolation.best) else None)
         verdict = judge(sensing, isolation, state.vibrations, limits, self.profile.turbine)
         state.estimates = verdict.estimates
