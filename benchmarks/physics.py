@@ -6,10 +6,13 @@ Run as ``python -m benchmarks.physics [SHARED]``, with the folder of reference r
 import json
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from rotortrim.api.physics import signature_from_model
 from rotortrim.models.physics.bem import rotor_loads
 from rotortrim.models.physics.control import RPM
 from rotortrim.models.physics.support import Support
+from rotortrim.schemas.signature import save_signature
 
 from . import physics_cases as cases
 from . import physics_records as records
@@ -22,6 +25,7 @@ def main() -> None:
     figures = _inversion()
     if shared.is_dir():
         figures |= _balanced(shared) | _steady(shared) | _inflow(shared) | _turbulent(shared)
+        figures |= _fleet(shared)
     else:
         print(f"\nNo folder {shared}: the comparisons with recordings are left out.")
     print(json.dumps({name: round(value, 3) for name, value in figures.items()}))
@@ -90,6 +94,19 @@ def _turbulent(shared: Path) -> Figures:
         print(f"{file:12}" + "".join(cell.rjust(19) for cell in cells))
         worst = max(worst, *(abs(a - b) / sd for a, b, sd in compared.values()))
     return {"worst_turbulent_sd": worst}
+
+
+def _fleet(shared: Path) -> Figures:
+    print("\nError of the pitch faults sized from root moments, with the deck's signature")
+    errors = []
+    with TemporaryDirectory() as folder:
+        signature = Path(folder) / "signature.json"
+        save_signature(signature_from_model(shared / records.DECK), signature)
+        for turbine in (f"T{number:02}" for number in range(1, 13)):
+            if (error := records.fleet_sizing(shared, signature, turbine)) is not None:
+                print(f"{turbine} {error:6.1%}")
+                errors.append(error)
+    return {"worst_fleet_sizing_pct": 100 * max(errors)}
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
+from rotortrim.api import analyze
 from rotortrim.models.asymmetry import asymmetry
 from rotortrim.models.observables import observe
 from rotortrim.models.physics.control import RPM, Turbine
@@ -18,6 +19,7 @@ from rotortrim.recordings.manifest import Entry, read_manifest
 from rotortrim.schemas.turbine_model import Inflow
 
 DEGREE: Final = np.pi / 180
+DECK: Final = "turbines/nrel5mw/NREL-5MW.fst"
 _PIECES: Final = 6
 Compared = dict[str, tuple[complex, complex, float]]
 """By observable: recorded, modelled, and the standard deviation of their difference."""
@@ -25,7 +27,7 @@ Compared = dict[str, tuple[complex, complex, float]]
 
 def recorded_turbine(shared: Path, inflow: Inflow = "individual") -> Turbine:
     """The deck, with what the records' notes say of their accelerometers."""
-    model = read_model(shared / "turbines" / "nrel5mw" / "NREL-5MW.fst")
+    model = read_model(shared / DECK)
     sensors = replace(model.sensors, spacing_m=3.0, feel_gravity=False)
     return Turbine(replace(model, sensors=sensors, rotor=replace(model.rotor, inflow=inflow)))
 
@@ -54,6 +56,18 @@ def turbulent_gains(shared: Path, turbine: Turbine) -> dict[str, Compared]:
             gains = [gains_at(turbine, support, state) for state in states]
             compared[entry.path.stem] = _compare(turbine, entry, gains)
     return compared
+
+
+def fleet_sizing(shared: Path, signature: Path, turbine: str) -> float | None:
+    """The relative error of ``analyze`` on a turbine's root moments. None without a pitch fault."""
+    entries = [entry for entry in _entries(shared, "fleet") if entry.path.parent.name == turbine]
+    truth = np.array(entries[0].pitch_error_deg)
+    if not truth.any():
+        return None
+    truth -= truth.mean()
+    tables = [pd.read_parquet(e.path).filter(regex="^(?!accel|nod|yaw)") for e in entries]
+    found = analyze(tables, signature=signature).pitch_error_deg
+    return float(np.linalg.norm(np.subtract(found or 0, truth)) / np.linalg.norm(truth))
 
 
 def polar(value: complex) -> str:

@@ -21,7 +21,7 @@ def read_model(path: Path) -> TurbineModel:
 def _description(path: Path) -> Table:
     table = read_toml(path)
     if "deck" not in table:
-        return {"name": path.stem} | table
+        return table
     deck = table.pop("deck")
     if not isinstance(deck, str) or not (path.parent / deck).is_file():
         raise InputError(f"{path}: deck is {deck!r}, which is no file. Paths start at this one's.")

@@ -12,6 +12,7 @@ from .small_table import read_small_table
 
 MAX_ROWS: Final = 300
 _REQUIRED: Final = ("wind_speed_m_s", "channel", "amplitude", "phase_deg")
+_LIKE_OPTIONAL: Final = re.compile(r"rpm|speed|pitch|^sd|std|sigma")
 _LIMITS: Final = {
     "wind_speed_m_s": (2.0, 40.0),
     "rotor_speed_rpm": (1.0, 1000.0),
@@ -27,10 +28,8 @@ def read_phasor_table(path: Path, channels: Collection[str]) -> list[MeasuredPha
     if missing := [name for name in _REQUIRED if name not in header]:
         raise InputError(f"{path}: has no column {missing[0]}. It needs {', '.join(_REQUIRED)}.")
     # A misspelt optional column would otherwise pass for one that was left out.
-    if unknown := [name for name in header if name and name not in (*_LIMITS, "channel", "note")]:
-        raise InputError(
-            f"{path}: column {unknown[0]} is not known. Use {', '.join(_LIMITS)}, note."
-        )
+    if near := [name for name in header if name not in _LIMITS and _LIKE_OPTIONAL.search(name)]:
+        raise InputError(f"{path}: column {near[0]} is not known. Use {', '.join(_LIMITS)}.")
     if not 0 < len(rows) <= MAX_ROWS:
         raise InputError(f"{path}: has {len(rows)} rows. Give 1 to {MAX_ROWS}.")
     phasors = [_phasor(f"{path}, line {line}", row, channels) for line, row in rows]

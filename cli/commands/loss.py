@@ -66,6 +66,8 @@ def _show(loss: Loss) -> None:
     out = console()
     verb = "loses" if loss.annual_energy_loss_pct >= 0 else "gains"
     money = "" if loss.annual_cost is None else f", worth {abs(loss.annual_cost):,.0f}"
+    shared = abs(sum(loss.pitch_error_deg)) > 1e-9
+    rest = " The rest is due to the error that all blades share." if shared else ""
     out.print(
         f"Pitch errors of {', '.join(f'{error:g}°' for error in loss.pitch_error_deg)}: the "
         f"turbine {verb} {abs(loss.annual_energy_loss_pct):.2f} % of its energy, "
@@ -75,8 +77,7 @@ def _show(loss: Loss) -> None:
     out.print(
         f"At {loss.wind_m_s:g} m/s it {'loses' if loss.power_loss_kw >= 0 else 'gains'} "
         f"{abs(loss.power_loss_pct):.2f} % of {loss.power_kw:,.0f} kW.\n"
-        f"A trim wins back {loss.recovered_by_trim_pct:.2f} % of the energy. "
-        "The rest is due to the error that all blades share.\n"
+        f"A trim wins back {loss.recovered_by_trim_pct:.2f} % of the energy.{rest}\n"
         f"The year is a Weibull wind of mean {loss.mean_wind_m_s:g} m/s and shape "
         f"{loss.weibull_shape:g}, in which an aligned rotor makes "
         f"{loss.annual_energy_mwh:,.0f} MWh."

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.physics_cases import EXAMPLE
+from benchmarks.physics_records import DECK, fleet_sizing
 from rotortrim.api.fleet import load_fleet
 from rotortrim.api.inversion import invert_files
 from rotortrim.api.physics import loss_from_model, signature_from_model
@@ -9,6 +10,7 @@ from rotortrim.models.physics.loss_curve import annual_loss_pct
 from rotortrim.schemas.errors import InputError
 from rotortrim.schemas.settings import Settings
 from rotortrim.schemas.settings.load import load_settings
+from rotortrim.schemas.signature import save_signature
 
 
 def test_a_model_gives_its_turbines_a_loss_curve_and_a_signature(tmp_path):
@@ -59,8 +61,14 @@ def test_a_blade_too_soft_to_bear_its_load_is_refused(tmp_path):
 
 def test_recordings_with_both_faults_are_inverted(shared, records):
     files = [records / "fleet" / "T10" / f"{number}.parquet" for number in (1, 2)]
-    found = invert_files(shared / "turbines/nrel5mw/NREL-5MW.fst", files, Settings(), "T10")
+    found = invert_files(shared / DECK, files, Settings(), "T10")
     mass = found.mass_imbalance
     assert found.pitch_error_deg == pytest.approx((1 / 3, -2 / 3, 1 / 3), abs=0.1)
     assert abs(mass.kg_m * np.exp(1j * np.radians(mass.angle_deg - 240)) - 2000) < 3 * mass.sd_kg_m
     assert mass.sd_kg_m < 600
+
+
+def test_the_deck_alone_sizes_pitch_faults_from_root_moments(shared, tmp_path):
+    save_signature(signature_from_model(shared / DECK), tmp_path / "signature.json")
+    for turbine in ("T05", "T07"):
+        assert fleet_sizing(shared, tmp_path / "signature.json", turbine) < 0.15

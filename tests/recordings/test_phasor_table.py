@@ -14,7 +14,8 @@ def read(tmp_path, text, encoding="utf-8"):
 
 def test_a_spreadsheets_export_is_read(tmp_path):
     text = (
-        "Run 4\r\nWind speed m s;Channel;Amplitude;Phase deg;sd\r\n7,5;accel_ss_m_s2;0,002;−40;\r\n"
+        "Run 4\r\nWind speed m s;Channel;Amplitude;Phase deg;sd;Remark\r\n"
+        "7,5;accel_ss_m_s2;0,002;−40;\r\n"
     )
     assert read(tmp_path, text, "utf-16") == [
         MeasuredPhasor(wind_speed_m_s=7.5, channel="accel_ss_m_s2", amplitude=0.002, phase_deg=-40)
