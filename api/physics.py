@@ -25,7 +25,8 @@ DEFAULT_WIND_M_S: Final = 8.0
 
 def signature_from_model(path: Path) -> Signature:
     with modelled(path) as turbine:
-        return derive_signature(turbine, f"the model {turbine.model.name or path.name}")
+        name = f" ({turbine.model.name})" if turbine.model.name else ""
+        return derive_signature(turbine, f"the model {path.name}{name}")
 
 
 def loss_curve_from_model(path: Path) -> LossCurve:

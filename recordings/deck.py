@@ -34,7 +34,6 @@ def read_deck(path: Path) -> Table:
     density = aero.number("AirDens", _DENSITY, main.number("AirDens", _DENSITY, 1.225))
     sensors = [elasto.number(name, _OFFSET, 0) for name in ("NcIMUxn", "NcIMUzn")]
     return {
-        "name": path.name,
         "rotor": rotor,
         "blade_shape": shape,
         "blade_structure": _blade_structure(elasto),
