@@ -24,9 +24,8 @@ _LEFT_OUT: Final = {
     "idle": "idling or standing",
     "transient": "starting or stopping",
     "azimuth": "with an azimuth that jumps or disagrees with the speed",
-    "missing_data": "with no speed, or too few samples a turn",
+    "missing_data": "cut up by gaps, with no speed, or with too few samples a turn",
 }
-_NOT_SENSORS: Final = frozenset({"rotor_speed", "power"})
 
 
 class Run(NamedTuple):
@@ -83,28 +82,24 @@ class _Tally:
 
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
-        self._measured: Diagnosis | None = None
         self._revolutions = 0.0
         self._off_signature_s = 0.0
-        self._watched = False
 
     def add(self, diagnoses: Iterable[Diagnosis]) -> None:
         for diagnosis in diagnoses:
             if diagnosis.left_out or diagnosis.operating is None:
                 continue
-            self._measured = diagnosis
             self._revolutions += diagnosis.operating.rotor_speed_rpm * diagnosis.duration_s / 60
             self._off_signature_s += diagnosis.duration_s * (OFF_SIGNATURE in diagnosis.warnings)
-            self._watched |= bool(diagnosis.observed.keys() - _NOT_SENSORS)
 
     def analysis(self, log: IngestLog) -> Analysis:
-        trace, last = self.trace, self._measured
+        trace, last = self.trace, self.trace.measured
         alarms = tuple(map(_raised, trace.alarms.values()))
         standing = any(not alarm.cleared for alarm in alarms)
         speed_rpm = 60 * self._revolutions / trace.data_s if trace.data_s else log.mean_speed_rpm
         return Analysis(
             turbine=trace.turbine,
-            verdict="alarm" if standing else "no_alarm" if self._watched else "undetermined",
+            verdict="alarm" if standing else "no_alarm" if trace.watched else "undetermined",
             rotor_speed_rpm=round(speed_rpm, 3),
             one_p=last.one_p if last else {},
             pitch_error_deg=last and last.pitch_error_deg,
@@ -117,8 +112,16 @@ class _Tally:
             channels=tuple(log.channels),
             recorded_s=round(log.seconds, 1),
             production_s=round(trace.data_s, 1),
-            left_out_s={reason: round(s, 1) for reason, s in trace.left_out_s.items()},
+            left_out_s=self._left_out(log),
         )
+
+    def _left_out(self, log: IngestLog) -> dict[str, float]:
+        """The stages count gaps as missing data too, but a gap is no part of a recording."""
+        left_out = dict(self.trace.left_out_s)
+        missing_s = left_out.pop("missing_data", 0.0)
+        unexplained_s = log.seconds - self.trace.data_s - sum(left_out.values())
+        left_out["missing_data"] = min(missing_s, unexplained_s)
+        return {reason: round(seconds, 1) for reason, seconds in left_out.items() if seconds > 0}
 
     def _warnings(self, log: IngestLog) -> Iterable[str]:
         trace = self.trace
@@ -127,15 +130,15 @@ class _Tally:
                 f"Nothing can be told: the {log.seconds:.0f} s recorded hold no stretch of steady "
                 "production of about 40 s. Record ten minutes while the turbine makes power."
             )
-        for diagnosis in filter(None, (self._measured, trace.diagnosis)):
+        for diagnosis in filter(None, (trace.measured, trace.diagnosis)):
             yield from diagnosis.warnings
         if self._off_signature_s > _NOTEWORTHY_SHARE * trace.data_s:
             yield OFF_SIGNATURE
-        for reason, seconds in trace.left_out_s.items():
+        for reason, seconds in self._left_out(log).items():
             if seconds > _NOTEWORTHY_SHARE * log.seconds:
                 yield f"Left out: {seconds:,.0f} s {_LEFT_OUT[reason]}."
         for (channel, fault), seconds in trace.bad_channel_s.items():
-            if not self._measured or not any(channel in w for w in self._measured.warnings):
+            if not trace.measured or not any(channel in w for w in trace.measured.warnings):
                 yield f"Left out: {seconds:,.0f} s in which {channel} was {fault}."
 
 

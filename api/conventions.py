@@ -258,7 +258,7 @@ class Conventions:
         self._offset_deg += degrees
         if source == "pulse":
             return self._log.warn(
-                f"Gravity shows that blade 1 is at {self._offset_deg % 360:g}° when the pulse comes."
+                f"Gravity shows that blade 1 is at {self._offset_deg % 360:g}° at the pulse."
             )
         zero = (self._turbine.azimuth_zero_deg - sense * self._offset_deg) % 360
         self._log.suggested["azimuth_zero_deg"] = zero

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..models.arrays import FloatArray
 from ..recordings import derived
-from ..recordings.cleaning import find_spikes, resample
 from ..recordings.derived import Channels
 from ..recordings.log import IngestLog
+from ..recordings.resampling import SLOW_CHANNELS, evenly, with_stamps_settled
+from ..recordings.spikes import find_spikes
 from ..recordings.windows import Window
 from ..schemas import channels as ch
 from ..schemas.settings import TurbineSettings
@@ -16,8 +17,6 @@ from ..schemas.settings.recording import PULSE
 from .conventions import Conventions, to_ours
 from .references import References
 
-_SLOW_CHANNELS: Final = (ch.WIND, ch.DENSITY)
-_SLOW_HOLE_S: Final = 600.0
 _PITCH_SPIKE_DEG: Final = 1.0
 
 
@@ -33,13 +32,14 @@ class Mender:
 
     def mend(self, window: Window) -> tuple[FloatArray, Channels]:
         """The window without its margins, evenly spaced and in our conventions."""
+        window = with_stamps_settled(window)
         channels, references = dict(window.samples.channels), self._references
         derived.drop_empty(channels, self._log)
         self._remove_spikes(channels)
         to_ours(channels, self._turbine)
         references.choose_speed(channels, window.label)
         references.mend_measured(window, channels)
-        time, channels = _evenly(window, channels)
+        time, channels = evenly(window, channels)
         derived.drop_empty(channels, self._log)
         if not _stands_still(channels):
             derived.drop_dead(channels, self._log)
@@ -54,7 +54,7 @@ class Mender:
 
     def _remove_spikes(self, channels: Channels) -> None:
         for name, values in channels.items():
-            if name not in _SLOW_CHANNELS:
+            if name not in SLOW_CHANNELS:
                 self._log.repaired("Empty cells", int(np.isnan(values).sum()), name)
             if name in (ch.AZIMUTH, PULSE):
                 continue
@@ -76,22 +76,6 @@ class Mender:
         elif np.nanmedian(pitch) < 30 and np.nanpercentile(power, 95) < -50:
             channels[ch.POWER] = -power
             self._log.warn(f"{ch.POWER} is negative while the rotor turns; its sign was changed.")
-
-
-def _evenly(window: Window, channels: Channels) -> tuple[FloatArray, Channels]:
-    """On the grid that all windows since the last gap share."""
-    time = window.samples.time - window.origin_s
-    first, last = np.rint(time[[0, -1]] * window.rate_hz)
-    grid = np.arange(first, last + 1) / window.rate_hz
-    if len(grid) == len(time) and np.abs(grid - time).max() < 0.2 / window.rate_hz:
-        time = grid  # Only the stamps' rounding is uneven.
-    even = {
-        name: resample(time, values, grid, _SLOW_HOLE_S)
-        if name in _SLOW_CHANNELS
-        else resample(time, values, grid)
-        for name, values in channels.items()
-    }
-    return window.origin_s + grid, even
 
 
 def _stands_still(channels: Channels) -> bool:

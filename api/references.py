@@ -7,9 +7,9 @@ import numpy as np
 from ..models import azimuth_repair, azimuth_sources
 from ..models.arrays import FloatArray
 from ..models.speed_from_spectrum import SEGMENT_S, track_speed
-from ..recordings.cleaning import resample
 from ..recordings.derived import Channels, drop, spread
 from ..recordings.log import IngestLog
+from ..recordings.resampling import resample
 from ..recordings.windows import Window
 from ..schemas import channels as ch
 from ..schemas.errors import InputError
@@ -160,7 +160,8 @@ class References:
         measured = f" (the azimuth gives {ratio:.4g})" if ratio else ""
         return InputError(
             f"{label}: the speed averages {rpm:.0f} rpm, which looks like generator speed. Set "
-            f"gearbox_ratio{measured} in the turbine's settings, or map the low-speed shaft's column."
+            f"gearbox_ratio{measured} in the turbine's settings, or map the low-speed "
+            "shaft's column."
         )
 
     def _repaired(

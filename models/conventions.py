@@ -71,14 +71,14 @@ def find_pattern(marks: Mapping[int, complex], blades: int, expected: int) -> Pa
 
 
 def _common(phasors: np.ndarray) -> complex:
+    """The median in size and in angle."""
     mean = phasors.mean()
-    return complex(
-        np.median(np.abs(phasors)) * np.exp(1j * np.median(np.angle(phasors / mean)))
-    ) * (mean / abs(mean))
+    angle = np.angle(mean) + np.median(np.angle(phasors / mean))
+    return complex(np.median(np.abs(phasors)) * np.exp(1j * angle))
 
 
 def top_load(flaps: Gauges, azimuth: FloatArray, blades: int, order: int) -> float:
-    """The flapwise moment's cosine part: positive if, as in shear, a blade bears more at the top."""
+    """The flapwise moment's cosine part: positive if, as in shear, the top bears more."""
     parts = [one_p(flap, azimuth + order * TURN * i / blades).real for i, flap in flaps.items()]
     return float(np.median(parts))
 

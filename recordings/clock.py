@@ -12,7 +12,7 @@ from .log import IngestLog
 from .samples import Samples
 from .table import Floats
 
-RESTART_GAP_S: Final = 60.0
+RESTART_GAP_S: Final = 5.0
 """The gap that is put where a clock starts again."""
 MAX_HOLE_S: Final = 0.55
 """Missing rows up to this are bridged. More is a gap."""
@@ -162,13 +162,23 @@ def _spread(time: Floats, log: IngestLog) -> Floats:
     stamps = time[firsts]
     spans = np.diff(stamps)
     tick = float(np.median(spans[shared[:-1]]))
-    full = float(np.median(counts[shared]))
-    place = np.arange(len(time)) - np.repeat(firsts, counts)
-    # The first stamp's rows, and those after a gap, are the last of their tick.
-    late = np.concatenate([[True], np.abs(spans - tick) > 0.5 * tick]) & shared
-    slots = np.maximum(counts, np.where(counts < full - 1, full, 0))
-    place = place + np.repeat(np.where(late, slots - counts, 0), counts)
-    return np.repeat(stamps, counts) + tick * place / np.repeat(slots, counts)
+    step = tick / float(np.median(counts[shared]))
+    breaks = firsts[1:][(spans > 1.5 * tick) | (spans < 0)]
+    return np.concatenate([_even_run(run, step, tick) for run in np.split(time, breaks)])
+
+
+def _even_run(time: Floats, step: float, tick: float) -> Floats:
+    """Where a stamp changes, the time is known: halfway between the two."""
+    rows = np.arange(len(time))
+    changes = np.flatnonzero(np.diff(time))
+    if len(changes) < 2:
+        return time.mean() + step * (rows - rows.mean())
+    moments = (time[changes] + time[changes + 1]) / 2 - time[0]
+    line = np.polynomial.Polynomial.fit(changes + 0.5, moments, 1)
+    stray = moments - line(changes + 0.5)
+    # Only if rows were lost does the time leave the line.
+    bend = np.interp(rows, changes + 0.5, stray) if np.abs(stray).max() > tick / 2 else 0.0
+    return time[0] + line(rows) + bend
 
 
 def _rate(label: str, time: Floats) -> float:
