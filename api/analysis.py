@@ -1,6 +1,6 @@
 """One turbine's recordings through the stages, to one result."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Final, NamedTuple
 
@@ -11,11 +11,15 @@ from ..recordings.table import Table
 from ..schemas.base import MAX_ID_LENGTH
 from ..schemas.diagnoses import Alarm, Diagnosis
 from ..schemas.errors import InputError
+from ..schemas.features import Features
 from ..schemas.fleet import Fleet
+from ..schemas.frames import Frame
 from ..schemas.results import Analysis, RaisedAlarm
 from ..schemas.settings import Settings
+from ..streams.detect.stage import DetectStage
 from ..streams.detect.wording import OFF_SIGNATURE
-from ..streams.local import LocalPipeline
+from ..streams.features.stage import FeaturesStage
+from ..streams.stage import Output
 from ..streams.trace import Trace
 from .ingest import frames_from, with_corrected_settings
 
@@ -50,10 +54,9 @@ def analyze_tables(
                 f"{own.signature}: is not for this rotor, whose gauges show {own.blades} blades. "
                 "Use this turbine type's own, and set `blades` in its settings."
             )
-        pipeline = LocalPipeline(replace(fleet, settings=settings))
         tally = _Tally(Trace(turbine, own))
-        for frame in frames_from(tables(), settings, turbine, log):
-            outputs = pipeline.feed([frame])
+        frames = frames_from(tables(), settings, turbine, log)
+        for frame, outputs in _diagnosed(frames, replace(fleet, settings=settings)):
             tally.trace.add([frame, *outputs] if for_report else outputs)
             tally.add(output for output in outputs if isinstance(output, Diagnosis))
             on_progress(log)
@@ -65,6 +68,16 @@ def analyze_tables(
         return Run(tally.analysis(log), tally.trace)
 
     return with_corrected_settings(attempt, fleet.settings, turbine)
+
+
+def _diagnosed(frames: Iterable[Frame], fleet: Fleet) -> Iterator[tuple[Frame, list[Output]]]:
+    """Each frame with what the first two stages make of it. A recording is never trimmed."""
+    features, detect = FeaturesStage(fleet), DetectStage(fleet)
+    features_states, detect_states = {}, {}
+    for frame in frames:
+        outputs = features.step(features_states, [frame])
+        blocks = [output for output in outputs if isinstance(output, Features)]
+        yield frame, outputs + detect.step(detect_states, blocks)
 
 
 def turbine_name(paths: Sequence[Path], settings: Settings) -> str:

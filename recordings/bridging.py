@@ -1,8 +1,8 @@
-"""Filling short holes in a vibration signal.
+"""Filling short holes in vibration signals.
 
-The 1P that matters may be a thousandth of the structure's ringing, and a straight line across a
+The 1P that matters may be a hundredth of the structure's ringing, and a straight line across a
 hole spills that ringing into it. So a hole gets the values that best continue the signal's own
-autoregression (Janssen, Veldhuis and Vries 1986).
+autoregression (after Janssen, Veldhuis and Vries 1986).
 """
 
 from typing import Final
@@ -11,44 +11,54 @@ import numpy as np
 
 from .table import Flags, Floats
 
+ALONE: Final = np.ones((1, 1))
+MEAN_AND_DIFFERENCE: Final = np.array([[0.5, 0.5], [-1.0, 1.0]])
+"""For two sensors that move almost alike, and whose small difference is what counts."""
+
 _ORDER: Final = 30
 _PASSES: Final = 3
-_ONE_P_HZ: Final = 0.35
-_ONE_P_BOOST: Final = 30.0
 _MAX_SHARE: Final = 0.3
 """With more holes than this, too little is left to learn the signal from."""
+_ONE_P_HZ: Final = 0.35
+_ONE_P_BOOST: Final = 30.0
 
 
-def bridge(drafted: Floats, holes: Flags, rate_hz: float) -> Floats:
-    """Improve the ``holes`` of a signal in which straight lines stand for them. NaN stays NaN."""
+def bridge(drafted: Floats, holes: Flags, rate_hz: float, motions: Floats = ALONE) -> Floats:
+    """Improve the holes, now straight lines, of signals that lie in rows. NaN stays NaN.
+
+    ``motions`` mixes the signals into parts that are independent of each other.
+    """
     known = np.isfinite(drafted)
-    rows = np.flatnonzero(holes & known)
-    if not 0 < len(rows) < _MAX_SHARE * known.sum() or known.sum() < 10 * _ORDER:
+    places = np.arange(drafted.shape[1])
+    inside = (places >= _ORDER) & (places < len(places) - _ORDER)
+    at, which = np.nonzero((holes & known & inside).T)
+    if not 0 < len(at) < _MAX_SHARE * known.sum() or known.sum(axis=1).min() < 10 * _ORDER:
         return drafted
     from scipy.linalg import solveh_banded
 
-    everywhere = np.arange(len(drafted))
-    mean = drafted[known].mean()
-    signal = np.interp(everywhere, everywhere[known], drafted[known]) - mean
-    rows = rows[(rows >= _ORDER) & (rows < len(signal) - _ORDER)]
-    if not len(rows) or not signal.any():
-        return drafted
+    signals = np.array(
+        [np.interp(places, places[ok], x[ok]) for x, ok in zip(drafted, known, strict=True)]
+    )
     for _ in range(_PASSES):
-        whitening = _whitening_filter(signal, rate_hz)
-        weights = np.correlate(whitening, whitening, "full")
-        # Least squares on the filter's output. Only holes within its length bear on each other.
-        reach = np.append(weights[_ORDER:], 0.0)
-        band = np.zeros((min(_ORDER + 1, len(rows)), len(rows)))
-        for k, diagonal in enumerate(band):
-            diagonal[: len(rows) - k] = reach[
-                np.minimum(rows[k:] - rows[: len(rows) - k], _ORDER + 1)
-            ]
-        signal[rows] -= solveh_banded(band, np.convolve(signal, weights, "same")[rows], lower=True)
-    return np.where(holes & known, signal + mean, drafted)
+        # Least squares on the whitened motions. Only holes within a filter's length interact.
+        band = np.zeros((min(len(signals) * (_ORDER + 1), len(at)), len(at)))
+        slope = np.zeros(len(at))
+        for mix, motion in zip(motions, motions @ signals, strict=True):
+            if motion.std() == 0:
+                return drafted
+            weights = _precision(motion - motion.mean(), rate_hz)
+            slope += mix[which] * np.convolve(motion - motion.mean(), weights, "same")[at]
+            reach = np.append(weights[_ORDER:], 0.0)
+            for k, diagonal in enumerate(band):
+                rest = len(at) - k
+                apart = np.minimum(at[k:] - at[:rest], _ORDER + 1)
+                diagonal[:rest] += mix[which[k:]] * mix[which[:rest]] * reach[apart]
+        signals[which, at] -= solveh_banded(band, slope, lower=True)
+    return np.where(known, signals, np.nan)
 
 
-def _whitening_filter(signal: Floats, rate_hz: float) -> Floats:
-    """By Yule and Walker's equations, with a taper against the leakage of strong lines."""
+def _precision(signal: Floats, rate_hz: float) -> Floats:
+    """A row of the signal's inverse covariance, by Yule and Walker's equations."""
     from scipy.linalg import solve_toeplitz
 
     tapered = signal * np.hanning(len(signal) + 2)[1:-1] ** 0.5
@@ -58,30 +68,5 @@ def _whitening_filter(signal: Floats, rate_hz: float) -> Floats:
     band = min(2 * _ONE_P_HZ / rate_hz, 1.0)
     lags += lags[0] * _ONE_P_BOOST * band * np.sinc(band * np.arange(_ORDER + 1))
     lags[0] *= 1 + 1e-8
-    return np.concatenate([[1.0], -solve_toeplitz(lags[:-1], lags[1:])])
-
-
-def bridge_pair(
-    left: Floats, right: Floats, left_holes: Flags, right_holes: Flags, rate_hz: float
-) -> tuple[Floats, Floats]:
-    """Two sensors that move almost alike, and whose small difference is what counts.
-
-    Where only one is missing it follows the other, so that the difference stays as smooth as it is.
-    """
-    either, both = left_holes | right_holes, left_holes & right_holes
-    difference = _redrafted(right - left, either, rate_hz)
-    mean = np.where(left_holes, right - difference / 2, left + difference / 2)
-    mean = _redrafted(mean, both, rate_hz)
-    known = np.isfinite(mean)
-    return (
-        np.where(left_holes & known, mean - difference / 2, left),
-        np.where(right_holes & known, mean + difference / 2, right),
-    )
-
-
-def _redrafted(signal: Floats, holes: Flags, rate_hz: float) -> Floats:
-    sound = np.isfinite(signal) & ~holes
-    if not sound.any():
-        return signal
-    lines = np.interp(np.arange(len(signal)), np.flatnonzero(sound), signal[sound])
-    return bridge(np.where(np.isfinite(signal), lines, np.nan), holes, rate_hz)
+    whitening = np.concatenate([[1.0], -solve_toeplitz(lags[:-1], lags[1:])])
+    return np.correlate(whitening, whitening, "full") / (whitening @ lags)

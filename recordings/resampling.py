@@ -5,7 +5,7 @@ from typing import Final
 import numpy as np
 
 from ..schemas import channels as ch
-from .bridging import bridge, bridge_pair
+from .bridging import ALONE, MEAN_AND_DIFFERENCE, bridge
 from .clock import MAX_HOLE_S
 from .samples import Samples
 from .table import Floats
@@ -67,13 +67,12 @@ def evenly(window: Window, channels: dict[str, Floats]) -> tuple[Floats, dict[st
             holes[name][(ticks - grid[0]).astype(int)] = np.isnan(values)
         elif name.endswith("_m_s2"):
             even[name] = _curved(ticks, values, grid, even[name])
-    pair = (ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT)
-    if holes.keys() >= set(pair) and any(holes[name].any() for name in pair):
-        left, right = pair
-        even[left], even[right] = bridge_pair(
-            even[left], even[right], holes.pop(left), holes.pop(right), rate_hz
-        )
-    even |= {name: bridge(even[name], missing, rate_hz) for name, missing in holes.items()}
+    pair = [ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT]
+    groups = [pair] if holes.keys() >= set(pair) else []
+    for names in groups + [[name] for name in holes if not (groups and name in pair)]:
+        drafted, missing = (np.array([rows[name] for name in names]) for rows in (even, holes))
+        motions = MEAN_AND_DIFFERENCE if names == pair else ALONE
+        even.update(zip(names, bridge(drafted, missing, rate_hz, motions), strict=True))
     return window.origin_s + grid / rate_hz, even
 
 
