@@ -141,14 +141,14 @@ def _count(
     evidence: Evidence, trim_deg: Offsets, blocks: Sequence[Diagnosis], fleet: Fleet, turbine: str
 ) -> str:
     """Add a recording's usable blocks. If it has none, tells why."""
+    own = fleet.settings.for_turbine(turbine)
     used, obstacle = False, "Waiting for a few minutes of normal production."
     for block in blocks:
-        if abnormal := gates.abnormal(
-            fleet.settings.trim, fleet.settings.for_turbine(turbine), block
-        ):
+        if abnormal := gates.abnormal(fleet.settings.trim, own, block):
             obstacle = abnormal
         elif block.operating:
-            used |= evidence.add(trim_deg, block.observed, block.operating, block.duration_s)
+            seconds, tower_hz = block.duration_s, own.tower_frequency_hz
+            used |= evidence.add(trim_deg, block.observed, block.operating, seconds, tower_hz)
             obstacle = obstacle if evidence.names else gates.NO_CHANNEL
     return "" if used else obstacle
 

@@ -58,9 +58,7 @@ def main() -> None:
 
 def _series(runs: int) -> Figures:
     print("The paper's series: runs within the mark, worst spread, median minutes in all")
-    print(
-        f"{'':8}{'3 steps, 0.1°':>22}{'signature, 1 step, 0.2°':>26}{'two-point, 3 steps, 0.1°':>28}"
-    )
+    print(f"{'':8}{'3 steps, 0.1°':>22}{'signature, 1 step, 0.2°':>26}{'two-point, 3 steps':>28}")
     signature = simulated_signature(THREE_MW)
     blind, informed, baseline = [], [], []
     for number, (name, series) in enumerate(SERIES.items()):

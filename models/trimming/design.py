@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from typing import Final, NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..arrays import ComplexArray, FloatArray
 from ..asymmetry import asymmetry
+from . import noise
 from .evidence import Evidence, Point, speed_scale
 from .priors import CURVATURE_SD_PER_DEG, Prior, loadings
 from .traits import GAUGE_MEANS, SWAYING, TRAITS
@@ -53,14 +53,11 @@ class Design:
         self.visit = np.array([visit for visit, _ in cells])
         self.points = [cell.point for _, cell in cells]
         self.means = np.array([cell.mean for _, cell in cells])
-        self.seconds = np.array([cell.seconds for _, cell in cells])
         self.trims = asymmetry([visit.trim_deg for visit in evidence.visits])[self.visit]
         self.shape = self._of_priors("shape")
-        noise = evidence.noise()
-        eye = np.eye(len(self.names))
-        roots = [solve_triangular(np.linalg.cholesky(each), eye, lower=True) for each in noise]
-        self._whitening = np.array(roots)[self.visit] * np.sqrt(2 * self.seconds)[:, None, None]
-        self.variance = np.array(noise).diagonal(0, 1, 2).real[self.visit] / self.seconds[:, None]
+        self.variance = noise.variances(evidence)
+        unmixing = np.linalg.inv(np.linalg.cholesky(noise.correlation(evidence)))
+        self._whitening = unmixing / np.sqrt(self.variance / 2)[:, None, :]
 
         self.size = 0
         self.plane = np.array([1.0]) if self.blades == 2 else COMPLEX

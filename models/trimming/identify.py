@@ -82,9 +82,15 @@ def _estimate(
     evidence: Evidence, readings: Readings, known: Knowledge, warnings: tuple[str, ...]
 ) -> Estimate | None:
     signature, learnt = known.signature, None if known.signature else known.learnt
-    points = [cell.point for visit in evidence.visits for cell in visit.cells]
+    points = [cell.point for cell in evidence.cells]
     informed = from_signature(evidence.names, points, signature) if signature else {}
     priors = [informed.get(name) or from_physics(name, points, learnt) for name in evidence.names]
+    if not readings.varied:
+        # At a single trim, an observable of unknown gain says nothing, and only upsets the fit.
+        known_gains = {n: p for n, p in zip(evidence.names, priors, strict=True) if p.level}
+        if not known_gains:
+            return None
+        evidence, priors = evidence.only(known_gains), list(known_gains.values())
     reference = learnt.point if learnt else readings.points[-1]
     design = Design(
         evidence, priors, reference, signature.scale_sd if signature and informed else 0

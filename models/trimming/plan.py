@@ -19,7 +19,7 @@ from .step import Action, Situation, Step
 from .traits import GAUGE_MEANS
 
 MIN_MEASURE_S: Final = 170.0
-MIN_BLOCKS: Final = 4
+MIN_FREEDOM: Final = 4
 MAX_DOUBT: Final = 0.05
 """The chance of there being no pitch fault at all, over which nothing is trimmed."""
 CHANGED: Final = 3.0
@@ -44,9 +44,9 @@ def next_step(situation: Situation) -> Step:
 
 
 def ready(situation: Situation) -> bool:
-    """Whether the present visit is long enough for its noise to be known."""
-    blocks = situation.evidence.visits[-1].freedom + 1
-    return situation.measured_s >= MIN_MEASURE_S and blocks >= MIN_BLOCKS
+    """Whether the present visit is long enough to judge, and the noise is known."""
+    freedom = sum(visit.freedom for visit in situation.evidence.visits)
+    return situation.measured_s >= MIN_MEASURE_S and freedom >= MIN_FREEDOM
 
 
 def _unidentified(situation: Situation, readings: Readings) -> Step:
@@ -141,8 +141,12 @@ class _Planner:
     def _stop(self) -> Step:
         present = self.situation.present
         left = self.left_by(present)
-        if left >= self.left_by(self.situation.start) or self.readings.growth(-1, since=0) > 0:
-            present, left = self.fallback, self.left_by(self.fallback)
+        if not same(present, self.fallback) and self.readings.growth(-1, since=0) > -CHANGED:
+            if not self.situation.out_of_time:
+                return self._wait("The trim is not yet shown to have helped")
+            return self._answer("refuse", self.fallback, "The trim is not shown to have helped.")
+        if left > self.left_by(self.fallback) + self.resolution:
+            return self._answer("refuse", self.fallback, "An earlier trim was better.")
         remaining = f"{left:.2f} ± {self.estimate.sd_deg:.2f}° is left between blades"
         if left > 2 * self.resolution + 3 * self.sd:
             reason = f"The limits on offset and minimum pitch allow no more: {remaining}."

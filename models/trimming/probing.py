@@ -4,7 +4,7 @@ from typing import Final
 
 import numpy as np
 
-from ..asymmetry import asymmetry, per_blade
+from ..asymmetry import per_blade
 from .offsets import reachable, spread
 from .readings import CLEAR, Readings
 from .step import Situation, Step
@@ -31,7 +31,7 @@ SIDEWAYS_ONLY: Final = (
 
 
 def without_gain(situation: Situation, readings: Readings) -> Step:
-    if np.ptp(abs(readings.trims - readings.trims[0])) < 1e-6:
+    if not readings.varied:
         return _from_baseline(situation, readings)
     if situation.measured_s < 2 * PATIENCE_S and not (situation.eager or situation.out_of_time):
         return _stay(situation, "Measuring the rotor's answer to the probe.")
@@ -59,7 +59,7 @@ def probe(situation: Situation, readings: Readings) -> Step:
     size = max(MIN_PROBE_DEG, 5 * limits.resolution, GUST_DEG * abs(reading) / noise_s)
     aim = np.copysign(1, -reading.real) if len(start) == 2 else -np.exp(1j * np.angle(reading))
     move = min(size, trim.max_probe_deg) * aim
-    if abs(tried := asymmetry(present) - asymmetry(start)) > 1e-6:
+    if abs(tried := readings.trims[-1] - readings.trims[0]) > 1e-6:
         # The last one taught too little: go as far again, or to the other side if it did harm.
         longer = min(2 * abs(tried), trim.max_probe_deg) * tried / abs(tried)
         move = -longer if readings.growth(-1, since=0) > 0 else tried + longer

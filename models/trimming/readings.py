@@ -7,7 +7,8 @@ import numpy as np
 
 from ..arrays import ComplexArray, FloatArray
 from ..asymmetry import asymmetry
-from .evidence import Evidence, Point
+from .evidence import Evidence, Point, speed_scale
+from .noise import variances
 from .priors import SHARED_SIZE_SD, trend
 from .traits import MASS_SHARE_OF_SWAY, TRAITS
 
@@ -26,16 +27,24 @@ class Readings(NamedTuple):
 
     @classmethod
     def of(cls, evidence: Evidence) -> "Readings":
-        values, sds, points = [], [], []
-        every = [cell.point for visit in evidence.visits for cell in visit.cells]
-        trends = iter(np.array([trend(name, every) for name in evidence.names]).T)
-        for visit, noise in zip(evidence.visits, evidence.noise(), strict=True):
-            expected = sum(cell.seconds * next(trends) for cell in visit.cells)
-            values.append(sum(cell.seconds * cell.mean for cell in visit.cells) / expected)
-            sds.append(np.sqrt(noise.diagonal().real * visit.seconds) / expected)
-            points.append(max(visit.cells, key=lambda cell: cell.seconds).point)
-        trims = asymmetry([visit.trim_deg for visit in evidence.visits])
-        return cls(evidence.names, np.array(values), np.array(sds), points, trims)
+        every = [cell.point for cell in evidence.cells]
+        expected = np.array([trend(name, every) for name in evidence.names]).T
+        levels = np.array([cell.mean for cell in evidence.cells]) / expected
+        weights = expected**2 / variances(evidence)
+        firsts = np.cumsum([0, *(len(visit.cells) for visit in evidence.visits[:-1])])
+        totals = np.add.reduceat(weights, firsts)
+        return cls(
+            evidence.names,
+            np.add.reduceat(weights * levels, firsts) / totals,
+            totals**-0.5,
+            [max(visit.cells, key=lambda cell: cell.seconds).point for visit in evidence.visits],
+            asymmetry([visit.trim_deg for visit in evidence.visits]),
+        )
+
+    @property
+    def varied(self) -> bool:
+        """More than one trim has been measured."""
+        return bool(abs(self.trims - self.trims[0]).max() > 1e-6)
 
     @property
     def witness(self) -> int:
@@ -55,7 +64,9 @@ class Readings(NamedTuple):
         if name not in MASS_SHARE_OF_SWAY or "accel_ss" not in self.names:
             return self.clarity(name)
         own, sway = self.names.index(name), self.names.index("accel_ss")
-        raw = abs(self.values[-1]) * [trend(each, self.points[-1:])[0] for each in self.names]
+        point = self.points[-1]
+        scales = speed_scale(self.names, point) * [trend(each, [point])[0] for each in self.names]
+        raw = abs(self.values[-1] * scales)
         return self.clarity(name) * (1 - MASS_SHARE_OF_SWAY[name] * raw[sway] / (raw[own] + 1e-300))
 
     def growth(self, visit: int, since: int) -> float:
@@ -73,7 +84,7 @@ class Readings(NamedTuple):
         centre = np.average(self.trims, weights=weights)
         leverage = weights @ abs(self.trims - centre) ** 2
         slope = weights @ (values * (self.trims - centre).conj()) / (leverage + 1e-300)
-        if np.ptp(abs(self.trims - self.trims[0])) < 1e-6 or slope == 0:
+        if not self.varied or slope == 0:
             return 0j, 0.0
         error = np.average(values, weights=weights) / slope - centre
         return complex(error), float(abs(slope) * np.sqrt(leverage))

@@ -30,7 +30,7 @@ def from_signature(
     names = tuple(name for name in names if name in signature.observables)
     if not (names and table.has_pitch):
         return {}
-    every = [*points, *_node_points(signature)]
+    every = [*points, *_node_points(signature, points[0].tower_rpm)]
     rows = np.array([_gains_at(table, names, point) for point in every])
     priors = {}
     for name, own in zip(names, rows.transpose(2, 1, 0), strict=True):
@@ -87,11 +87,12 @@ def _curvature(rows: ComplexArray, usual: ComplexArray) -> ComplexArray:
     return usual + apart / (2 + abs(apart / CURVATURE_SD_PER_DEG) ** 2)
 
 
-def _node_points(signature: Signature) -> list[Point]:
+def _node_points(signature: Signature, tower_rpm: float) -> list[Point]:
     nodes = np.array([[n.speed_rad_s, n.pitch_rad, n.power_w] for n in signature.nodes], float)
     nodes /= [to_si(SPEED), math.radians(1), to_si(POWER)]
     return [
-        Point(s, pitch, p, math.nan, signature.air_density_kg_m3) for s, pitch, p in nodes.tolist()
+        Point(s, pitch, p, math.nan, signature.air_density_kg_m3, tower_rpm)
+        for s, pitch, p in nodes.tolist()
     ]
 
 
@@ -111,7 +112,10 @@ def _gains_at(table: ResponseTable, names: tuple[str, ...], point: Point) -> Com
             gains[row] = np.sqrt(gains[row] ** 2 + leverage * response.noise.diagonal().real)
     gains[[PITCH, PITCH_SD]] *= degree
     gains[CURVATURE] *= degree**2
-    return gains / speed_scale(names, point)
+    scale = speed_scale(names, point)
+    gains[[PITCH, CURVATURE, MASS]] /= scale
+    gains[[PITCH_SD, MASS_SD]] /= abs(scale)
+    return gains
 
 
 def _mass_unit_kg_m(

@@ -36,7 +36,8 @@ def blades_follow(turn: Turn, session: Session, diagnosis: Diagnosis) -> bool:
 def count(turn: Turn, session: Session, diagnosis: Diagnosis) -> None:
     assert diagnosis.operating is not None
     evidence, trim_deg = session.evidence, turn.own.reorder(session.trim_deg)
-    if evidence.add(trim_deg, diagnosis.observed, diagnosis.operating, diagnosis.duration_s):
+    seconds, tower_hz = diagnosis.duration_s, turn.own.tower_frequency_hz
+    if evidence.add(trim_deg, diagnosis.observed, diagnosis.operating, seconds, tower_hz):
         evidence.fade(turn.settings.max_measure_s)
         session.until_look_s -= diagnosis.duration_s
         session.measured_s = turn.state.age_s
@@ -71,6 +72,9 @@ def look(turn: Turn, session: Session, diagnosis: Diagnosis) -> Step | None:
         return None
     step = next_step(situation)
     session.until_look_s = max(MIN_LOOK_S, LOOK_GROWTH * situation.measured_s)
+    if not situation.out_of_time:
+        left_s = turn.settings.max_measure_s - situation.measured_s
+        session.until_look_s = min(session.until_look_s, left_s)
     session.findings = findings(situation, step)
     session.fallback_deg = own.reorder(step.fallback_deg)
     return step._replace(trim_deg=own.reorder(step.trim_deg))
