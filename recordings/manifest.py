@@ -1,7 +1,5 @@
 """Manifests: tables that list recordings with their known faults and trims."""
 
-import csv
-import io
 import math
 import re
 from dataclasses import dataclass
@@ -9,9 +7,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Final
 
 from ..schemas.errors import InputError
-from ..schemas.text import decode_text
+from .small_table import read_small_table
 
-MAX_MANIFEST_BYTES: Final = 5_000_000
 _PER_BLADE: Final = re.compile(r"(pitch_error|trim)([0-9]+)_deg|(mass)([0-9]+)_kg_m")
 _UNITS: Final = {"pitch_error": "deg", "trim": "deg", "mass": "kg_m"}
 _LARGEST: Final = {"pitch_error": 30.0, "trim": 30.0, "mass": 1e7}
@@ -29,18 +26,10 @@ class Entry:
 
 def read_manifest(path: Path, blades: int) -> list[Entry]:
     """Read a manifest, also as a spreadsheet saves it. Paths are relative to the manifest."""
-    header, rows = _table(path)
-    if repeated := [name for name in header if name and header.count(name) > 1]:
-        raise InputError(f"{path}: has two columns named {repeated[0]}. Keep one.")
+    header, rows = read_small_table(path, "file")
     wanted = {kind: _columns(path, header, kind, blades) for kind in _UNITS}
     entries = []
-    for line, cells in rows:
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"{path}, line {line}: has more cells than the header. "
-                "Quote any cell that holds the separator."
-            )
-        row = dict(zip(header, cells, strict=False))
+    for line, row in rows:
         values = {
             kind: tuple(_number(f"{path}, line {line}", row, name, kind) for name in names) or None
             for kind, names in wanted.items()
@@ -50,29 +39,6 @@ def read_manifest(path: Path, blades: int) -> list[Entry]:
     if not entries:
         raise InputError(f"{path}: lists no recordings. Add a row for each.")
     return entries
-
-
-def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    try:
-        if path.stat().st_size > MAX_MANIFEST_BYTES:
-            raise InputError(f"{path}: too large for a manifest, which only lists recordings.")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    text = decode_text(raw).replace("\0", "")
-    for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
-        try:
-            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        except csv.Error:
-            continue
-        rows = [(line, cells) for line, cells in rows if any(cells)]
-        for number, (_, cells) in enumerate(rows):
-            header = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
-            if "file" in header:
-                body = [row for row in rows[number + 1 :] if not row[1][0].startswith("#")]
-                return header, body
-    raise InputError(f"{path}: has no column named file. A manifest lists one recording a row.")
 
 
 def _columns(path: Path, header: list[str], kind: str, blades: int) -> list[str]:

@@ -181,16 +181,23 @@ def _bad_gauge(
 def _rivals(
     design: Design, catalogue: _Catalogue, normal: Normal, scores: FloatArray, limits: Limits
 ) -> frozenset[str]:
-    """The causes in the explanations near the best, provided that each of those is alarming."""
-    smallest, causes = limits.smallest(design), set()
+    """The causes in the explanations near the best, unless one of those is harmless.
+
+    A small gauge fault is not harmless here, since the rotor fault that it may hide is not small.
+    """
+    smallest, gauges = limits.smallest(design), slice(design.rotor.stop, None)
+    causes, alarming = set(), False
     for number in np.flatnonzero(scores > scores.max() - MARGIN).tolist():
         parameters = solve(normal, catalogue.parameters[number]).parameters
-        alarming = {
-            "pitch": np.ptp(design.per_blade(parameters)) >= limits.pitch_rad,
-            "mass": np.linalg.norm(parameters[design.mass]) >= limits.mass_kg_m,
-            "gauge": (abs(parameters) >= smallest)[design.rotor.stop :].any(),
+        sizes = {
+            "pitch": np.ptp(design.per_blade(parameters)) / limits.pitch_rad,
+            "mass": np.linalg.norm(parameters[design.mass]) / limits.mass_kg_m,
+            "gauge": (abs(parameters) / smallest)[gauges].max(initial=0),
         }
-        if not any(alarming.values()):
+        if max(sizes.values()) < 1 and not sizes["gauge"]:
             return frozenset()
-        causes |= {cause for cause, large in alarming.items() if large}
-    return frozenset(causes)
+        alarming |= max(sizes.values()) >= 1
+        causes |= {
+            cause for cause, size in sizes.items() if size >= (1e-9 if cause == "gauge" else 1)
+        }
+    return frozenset(causes if alarming else ())

@@ -15,7 +15,8 @@ from ...schemas.signature import Gain, Node, Signature
 from ..arrays import ComplexArray, FloatArray, to_pairs
 from ..asymmetry import asymmetry, per_blade
 from . import generic
-from .calibration import Calibration, Curve, Samples, calibrate, whitened_misfit
+from .calibration import Calibration, Samples, calibrate, whitened_misfit
+from .curve import Curve
 from .observation import Observation, RootLoad, observe_block
 from .refinement import refine
 from .response import CURVATURE, MASS, PITCH, density_ratio
@@ -47,6 +48,7 @@ def learn_signature(
     names, used, notes = _usable(recordings, blades)
     seen = [observation for _, observation in used]
     samples = Samples(
+        names=names,
         values=np.array([[o.values[o.names.index(name)] for name in names] for o in seen]),
         faults=_faults(recordings, used, np.zeros(blades)),
         points=np.array([observation.point[:3] for observation in seen]),
@@ -160,12 +162,12 @@ def _own_error(
     scatter = samples.values - np.array(
         [samples.values[samples.recordings == number].mean(axis=0) for number in samples.recordings]
     )
-    like = calibrate(replace(samples, values=scatter, faults=0 * samples.faults), curve)
+    noise = calibrate(replace(samples, values=scatter, faults=0 * samples.faults), curve).noise
 
     def misfit(error: FloatArray) -> FloatArray:
         faults = _faults(recordings, used, per_blade(complex(*np.radians(error)), blades))
         faults[:, CURVATURE] = 0
-        return whitened_misfit(replace(samples, faults=faults), curve, like).view(float)
+        return whitened_misfit(replace(samples, faults=faults), curve, noise).view(float)
 
     starts = [np.zeros(2), *np.array([[2, 0], [-1, 1.7], [-1, -1.7]])]
     fit = min((least_squares(misfit, s, diff_step=1e-4) for s in starts), key=lambda f: f.cost)

@@ -10,8 +10,8 @@ from ..arrays import FloatArray
 from .design import Design
 
 BLOCKS_A_YEAR: Final = 365.25 * 86400 / 28
-TESTS: Final = 64
-"""About how many CUSUMs watch a turbine."""
+TESTS: Final = 16
+"""How many independent CUSUMs the bank is worth: neighbouring directions share their noise."""
 MIN_MASS_SHARE: Final = 0.0015
 MIN_GAIN_ERROR: Final = 0.01
 MIN_DELAY_RAD: Final = 0.01
@@ -39,7 +39,7 @@ class Limits(NamedTuple):
     @property
     def fault_cost(self) -> float:
         """The log-likelihood that each fault in an explanation must earn."""
-        return max(self.threshold - 11, MARGIN + 2)
+        return max(self.threshold - 8.5, MARGIN + 2)
 
     def offset_n_m(self, axis: str) -> float:
         """The gauge offset that looks like the smallest pitch fault."""

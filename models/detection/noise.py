@@ -14,6 +14,8 @@ from ..arrays import FloatArray
 CORRELATION: Final = 1.5
 """Neighbouring blocks correlate by about 0.15, so averages settle this much slower than their
 differences suggest: (1 + 2ρ) / (1 − ρ)."""
+SHORT_CORRELATION: Final = 1.3
+"""The same over the few blocks in which a CUSUM crosses."""
 MEMORY_BLOCKS: Final = 10
 MAX_RISE: Final = 10.0
 """One step change or spike must not blind the detector for long."""

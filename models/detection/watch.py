@@ -17,7 +17,7 @@ from .design import UNIT, VALUE, Design
 from .estimate import Averages
 from .evidence import Evidence
 from .limits import Limits
-from .noise import CORRELATION, OWN_SHARE, NoiseLevel, doubt
+from .noise import CORRELATION, OWN_SHARE, SHORT_CORRELATION, NoiseLevel, doubt
 from .observation import Observation, Point, RootLoad
 from .response import Response
 from .sensing import Sensing
@@ -27,7 +27,7 @@ PERSISTENCE: Final = 10
 """A gain's error lasts about this many blocks, so to a CUSUM it is this many times the noise."""
 GAUGE_ERROR: Final = 0.05
 """How far a bad gauge may stray from its fitted fault before that counts as a change."""
-FIRST_LEVEL: Final = 1.3
+FIRST_LEVEL: Final = 1.1
 LEAST_LEVEL: Final = 0.6
 """Of a signature's noise: what is assumed before any difference, and the least believed."""
 LEAST_NOISE: Final = 1e-5
@@ -206,7 +206,7 @@ class Watch(Struct):
             filters = templates.conj() / (1 / weights + block.slack)
         else:
             filters = np.linalg.solve(self._covariance(block, weights), templates.T).T.conj()
-        filters /= design.noise_share
+        filters *= CORRELATION / SHORT_CORRELATION / design.noise_share
         return (filters @ block.residual).real, (filters * templates).real.sum(axis=1)
 
     def _keep(

@@ -8,7 +8,7 @@ from .section import Positive, Section
 
 
 class DetectionSettings(Section, kw_only=True, frozen=True):
-    false_alarms_per_year: Annotated[float, Meta(ge=1e-6, le=1000)] = 0.1
+    false_alarms_per_year: Annotated[float, Meta(ge=1e-6, le=1000)] = 0.5
     """For each turbine. Every threshold follows from it."""
     min_pitch_deg: Annotated[float, Meta(ge=0.01, le=10)] = 0.2
     """The smallest spread between blades that is worth an alarm."""

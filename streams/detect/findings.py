@@ -92,9 +92,12 @@ def judge(
     if "pitch" in named:
         findings.append(_pitch(rotor, turbine))
     no_pitch = sensing.is_aerodynamic and rotor.spread + 2 * rotor.spread_sd < limits.pitch_rad / 2
-    if "mass" in named or (shaking and no_pitch and "mass" not in refuted):
+    heavy = "mass" in plausible and abs(rotor.mass) > 4 * rotor.mass_sd and "pitch" not in plausible
+    # Sway rules a gauge out, and with no pitch fault to cause it, it is the mass's.
+    sways_by_mass = bool(shaking) and (heavy or no_pitch) and "mass" not in refuted
+    if "mass" in named or sways_by_mass:
         findings.append(_mass(rotor, turbine))
-    if isolation.rivals:
+    elif isolation.rivals:
         summary = wording.ambiguous(isolation.rivals)
         findings.append(Finding("unknown", summary, might_be=isolation.rivals))
     elif shaking and not sensing.is_aerodynamic and not named:

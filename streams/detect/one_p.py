@@ -16,7 +16,7 @@ def average_one_p(means: dict[str, Mean], block: Features) -> None:
     """Without an azimuth the phase drifts, so the product of neighbouring blocks is averaged
     instead. Its size is the amplitude squared, and noise does not add to it."""
     for name, harmonics in block.channels.items():
-        if name not in _SENSORS:
+        if name not in _SENSORS and not name.endswith("_m_s2"):
             continue
         mean = means.get(name) or means.setdefault(name, Mean())
         real, imaginary = harmonics[1], harmonics[2]
