@@ -1,11 +1,10 @@
 """What ``demo`` prints: the pipeline's verdicts, each beside the simulator's truth."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any, Final
 
 import numpy as np
-from rich.table import Table
-from rich.text import Text
 
 from ..api.demo import DemoTurbine
 from ..models.asymmetry import asymmetry
@@ -27,20 +26,21 @@ def as_document(fleet: Sequence[DemoTurbine], seed: int) -> dict[str, Any]:
 
 def print_demo(fleet: Sequence[DemoTurbine], seed: int) -> None:
     judged = sorted(((verdict(each.trace), each) for each in fleet), key=lambda pair: pair[0].rank)
-    table = Table.grid(padding=(0, 2))
-    table.add_column(no_wrap=True)
-    table.add_column(overflow="fold")
-    for found, turbine in judged:
-        table.add_row(
-            Text(turbine.trace.turbine, "bold"), Text(found.headline, STYLES.get(found.level, ""))
-        )
-        if found.level != "ok":
-            table.add_row("", found.action)
-        table.add_row("", Text(f"Truth: {describe_truth(turbine.truth)}\n", "dim"))
-    out = console()
+    out, indent = console(), max(len(each.trace.turbine) for each in fleet) + 2
     out.print(fleet_summary([found for found, _ in judged]), style="bold", end="\n\n")
-    out.print(table)
-    out.print(describe_run(fleet, seed))
+
+    def say(margin: str, text: str, style: str | None = None) -> None:
+        for line in textwrap.wrap(text, max(out.width - indent, 20)):
+            out.print(margin.ljust(indent) + line, style=style, soft_wrap=True)
+            margin = ""
+
+    for found, turbine in judged:
+        say(turbine.trace.turbine, found.headline, STYLES.get(found.level))
+        if found.level != "ok":
+            say("", found.action)
+        say("", f"Truth: {describe_truth(turbine.truth)}", "dim")
+        out.print()
+    out.print(describe_run(fleet, seed), soft_wrap=True)
 
 
 def describe_run(fleet: Sequence[DemoTurbine], seed: int) -> str:
@@ -62,7 +62,7 @@ def describe_truth(truth: SimulatedTurbine) -> str:
         for blade, error in enumerate(truth.pitch_error_deg, 1)
         if error
     ]
-    text = wording.listing(faults) or "healthy"
+    text = wording.listing(faults) or "Healthy"
     if truth.weather.wake_pct:
         text += ", half in a neighbour's wake"
     if any(truth.pitch_error_deg) or any(truth.trim_deg):

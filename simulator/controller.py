@@ -16,6 +16,7 @@ SPEED_FILTER: Final = 0.77
 """Its corner, likewise."""
 HALF_GAIN_RAD: Final = 0.04
 PITCH_RATE: Final = math.radians(8)
+START_UP_RATE: Final = math.radians(1)
 ACTUATOR_SHARE: Final = 1 - math.exp(-STEP_S / 0.3)
 TORQUE_GAIN: Final = 7.0
 """Shares of the rated torque for each share of the rated speed."""
@@ -34,6 +35,7 @@ class Controller:
         self._least_share = best * make.rated_speed**2 / make.rated_torque - 0.1
 
         self._speed, self._wind, self._stormy = speed, wind, False
+        self._starting = False
         self._pitch = self._held_pitch = pitch
         self._torque, self._held_share = 0.0, float(pitch > 0)
 
@@ -43,6 +45,7 @@ class Controller:
         self._wind += (wind - self._wind) * STEP_S / 60
         self._stormy = self._wind > (CUT_BACK_IN_M_S if self._stormy else CUT_OUT_M_S)
         if self._stormy or power_share == 0:
+            self._starting = True
             self._torque *= 0.95
             self._pitch = self._held_pitch = min(self._pitch + PITCH_RATE / 2 * STEP_S, FEATHERED)
         else:
@@ -57,7 +60,9 @@ class Controller:
         held = max(self._held_pitch + self._integral * excess, pitch - 2 * most, 0)
         self._held_pitch = min(held, FEATHERED)
         wanted = min(max(held + self._proportional * excess, 0), FEATHERED)
-        return min(max(ACTUATOR_SHARE * (wanted - pitch), -most), most)
+        self._starting = self._starting and excess < 0 and pitch > HALF_GAIN_RAD
+        least = -START_UP_RATE * STEP_S if self._starting else -most
+        return min(max(ACTUATOR_SHARE * (wanted - pitch), least), most)
 
     def _wanted_torque(self) -> float:
         """Near rated speed it climbs to rated, and it stays there while the blades are pitched."""

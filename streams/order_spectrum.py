@@ -28,7 +28,8 @@ _WINDOW: Final = np.sin(np.pi * np.arange(BINS * TURNS) / (BINS * TURNS)) ** 2
 def telling_channels(channels: tuple[str, ...]) -> tuple[str, ...]:
     """The few that show an imbalance best, no two alike."""
     found = (next((name for name in group if name in channels), None) for group in PREFERRED)
-    return tuple(name for name in found if name)[:MOST_CHANNELS]
+    others = (name for name in channels if name.endswith("_m_s2") and name not in ch.ACCELEROMETERS)
+    return (*filter(None, found), *others)[:MOST_CHANNELS]
 
 
 class OrderSpectrum:

@@ -4,7 +4,7 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Final, NamedTuple
 
-from ..schemas.channels import SENSOR_CHANNELS
+from ..schemas.channels import OPERATING_CHANNELS
 from ..schemas.diagnoses import Alarm, Diagnosis
 from ..schemas.features import Features, OperatingPoint
 from ..schemas.frames import Frame
@@ -40,6 +40,10 @@ class Trace:
         self.data_s = 0.0
         self.diagnosis: Diagnosis | None = None
         """The latest."""
+        self.measured: Diagnosis | None = None
+        """The latest of a block that was not left out."""
+        self.watched = False
+        """Whether any block's sensors could have shown an imbalance."""
         self.status: TrimStatus | None = None
         self.alarms: dict[str, Alarm] = {}
         """By id, in their last revision."""
@@ -117,7 +121,9 @@ class Trace:
             self.left_out_s[block.left_out] = self.left_out_s.get(block.left_out, 0) + lost_s
             return
         self.data_s += block.duration_s
-        self.channels.update(name for name in block.channels if name in SENSOR_CHANNELS)
+        self.measured = diagnosis
+        self.watched |= bool(diagnosis.observed.keys() - {"rotor_speed", "power"})
+        self.channels.update(name for name in block.channels if name not in OPERATING_CHANNELS)
         for fault in block.bad_channels.items():
             self.bad_channel_s[fault] = self.bad_channel_s.get(fault, 0) + block.duration_s
         for field in OperatingPoint.__struct_fields__:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ...models.arrays import ComplexArray
 from ...models.asymmetry import blade_directions
@@ -13,15 +13,15 @@ from ...streams.order_spectrum import ORDERS
 from ...streams.trace import Point, Trace
 from .drawing import BLADES, FAULT, FOUND, GREY, INK, PAGE_WIDTH_IN, PALE, TRIMMED, panels
 from .rotor import on_page
-from .wording import CHANNEL_TITLES, channel_unit
+from .wording import channel_title, channel_unit
 
 
 def order_spectrum(trace: Trace) -> Figure | None:
     found, trimmed = trace.spectrum.amplitudes(), trace.trimmed_spectrum.amplitudes()
-    names = [name for name, amplitudes in found.items() if amplitudes.min() > 0]
+    names = [name for name, amplitudes in found.items() if amplitudes.min() > 0][:3]
     if not names:
         return None
-    figure, row = panels(len(names), 2.3)
+    figure, row = panels(len(names), 2.0)
     shown = slice(*np.searchsorted(ORDERS, [0.25, 2 * trace.settings.blades + 0.75]))
     for axes, name in zip(row, names, strict=True):
         factor, unit = channel_unit(name)
@@ -31,11 +31,13 @@ def order_spectrum(trace: Trace) -> Figure | None:
             axes.plot(
                 ORDERS[shown], factor * trimmed[name][shown], color=TRIMMED, label="Last trim"
             )
-        axes.set(title=f"{CHANNEL_TITLES[name]}, {unit}", xlabel="Times per revolution")
+        axes.set(title=_title(name, unit), xlabel="Times per revolution")
         axes.set_xticks(range(1, 2 * trace.settings.blades + 1))
         _plain_log_labels(axes)
+        if np.ptp(np.log10(axes.get_ylim())) < 2.5:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     if trimmed:
-        row[0].legend(loc="lower right")
+        figure.legend(handles=row[0].lines, loc="outside upper right", ncols=2, borderpad=0)
     return figure
 
 
@@ -45,7 +47,7 @@ def phasors(trace: Trace) -> Figure | None:
     if not names:
         return None
     groups = {points[-1].sequence: TRIMMED, points[0].sequence: FOUND}
-    figure, row = panels(len(names), 2.6, PAGE_WIDTH_IN * len(names) / 3)
+    figure, row = panels(len(names), 2.2, PAGE_WIDTH_IN * len(names) / 3)
     for axes, name in zip(row, names, strict=True):
         factor, unit = channel_unit(name)
         reach = 0.0
@@ -60,7 +62,7 @@ def phasors(trace: Trace) -> Figure | None:
                 )
                 reach = max(reach, float(np.abs(cloud).max()))
         _centre(axes, 1.1 * reach)
-        axes.set(title=f"{CHANNEL_TITLES[name]}, {unit}", xlabel="Real part")
+        axes.set(title=_title(name, unit), xlabel="Real part")
         axes.locator_params(nbins=4)
     row[0].set_ylabel("Imaginary part")
     return figure
@@ -73,10 +75,12 @@ def coleman_integrals(trace: Trace) -> dict[str, ComplexArray]:
         steps = [p.integrals[axis][order - 1] for p in trace.points if axis in p.integrals]
         return np.array([0, *steps], complex)
 
-    paths = {"Flap 1P: unequal thrust": path("flap", 1), "Edge 1P: unequal drive": path("edge", 1)}
-    if trace.settings.blades == 3:
+    paths = {"Flap load (1P)": path("flap", 1), "Edge load (1P)": path("edge", 1)}
+    causes = {alarm.cause for alarm in trace.alarms.values()}
+    # A pitch error also turns the gauge's axes, which would draw a weight that is not there.
+    if trace.settings.blades == 3 and "pitch" not in causes:
         # A blade's weight gives −j·e^{2jα} at 2P, and for three blades e^{−2jα} is e^{jα}.
-        paths["Edge 2P: unequal weight"] = (1j * path("edge", 2)).conj()
+        paths["Weight (edge 2P)"] = (1j * path("edge", 2)).conj()
     return {title: values for title, values in paths.items() if values.any()}
 
 
@@ -84,7 +88,7 @@ def coleman_paths(trace: Trace) -> Figure | None:
     paths = coleman_integrals(trace)
     if not paths:
         return None
-    figure, row = panels(len(paths), 2.8, PAGE_WIDTH_IN * len(paths) / 3)
+    figure, row = panels(len(paths), 2.5, PAGE_WIDTH_IN * len(paths) / 3)
     for axes, (title, path) in zip(row, paths.items(), strict=True):
         # Random wander must not be blown up to look like a fault: the frame is never smaller than
         # what a steady walk of half the usual step would cover.
@@ -92,18 +96,19 @@ def coleman_paths(trace: Trace) -> Figure | None:
         _blade_directions(axes, trace)
         axes.plot(path.imag / reach, path.real / reach, color=FOUND, linewidth=1.8)
         axes.plot(*on_page(path[-1] / reach), "o", color=FOUND, markersize=5)
-        axes.set(title=title, xlim=(-1.3, 1.3), ylim=(-1.45, 1.3), aspect="equal")
+        axes.set_title(title, loc="center", weight="bold")
+        axes.set(xlim=(-1.3, 1.3), ylim=(-1.55, 1.3), aspect="equal")
         scale = f"Circle: {reach / 60:,.0f} kN·m·min"
-        axes.text(0, -1.45, scale, ha="center", color=GREY, size=7.5)
+        axes.text(0, -1.55, scale, ha="center", color=GREY, size=7.5)
         axes.set_axis_off()
     return figure
 
 
 def cusum(trace: Trace) -> Figure | None:
     points = trace.points
-    if not points:
+    if not trace.watched:
         return None
-    figure, (axes,) = panels(1, 1.9)
+    figure, (axes,) = panels(1, 1.7)
     levels = [0.0, *(point.cusum for point in points)]
     axes.plot([0, *_minutes(points)], levels, color=FOUND)
     axes.axhline(1, color=FAULT, linewidth=0.9, linestyle="--", label="Alarm threshold")
@@ -123,7 +128,7 @@ def trim_steps(trace: Trace) -> Figure | None:
     trims = np.array([point.trim_deg for point in points], float)
     if not (np.abs(trims) >= 0.05).any():
         return None
-    figure, (axes,) = panels(1, 1.9)
+    figure, (axes,) = panels(1, 1.7)
     minutes = [0, *_minutes(points)]
     for blade, offsets in enumerate(trims.T):
         look = {"color": BLADES[blade], "linewidth": 3 - 0.7 * blade, "label": f"Blade {blade + 1}"}
@@ -132,6 +137,11 @@ def trim_steps(trace: Trace) -> Figure | None:
     axes.grid(axis="y")
     _time_axis(figure, axes, trace)
     return figure
+
+
+def _title(channel: str, unit: str) -> str:
+    title = channel_title(channel)
+    return f"{title if len(title) < 30 else title[:12] + '…' + title[-16:]}, {unit}"
 
 
 def _minutes(points: Sequence[Point]) -> list[float]:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Final
@@ -25,7 +26,8 @@ PAGE_WIDTH_IN: Final = 8.4
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with matplotlib.rc_context():
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts draw the text.
         matplotlib.rcdefaults()  # A user's own matplotlibrc may ask for TeX or a dark ground.
         matplotlib.rcParams.update(
             {

@@ -1,11 +1,13 @@
 """Filling in the report's template."""
 
+import re
 from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Final
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from ...streams.trace import Trace
 from ..console import plain
@@ -42,6 +44,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["commands"] = _commands_as_code
     return environment.get_template("report.html").render(
         summary=fleet_summary([found for _, found in judged]),
         fleet=fleet,
@@ -51,6 +54,10 @@ def render(
         truth=truth,
         version=metadata.version("rotortrim"),
     )
+
+
+def _commands_as_code(text: str) -> Markup:
+    return Markup(re.sub(r"`(rotortrim [a-z -]+)`", r"<code>\1</code>", escape(plain(text))))
 
 
 def _fleet(judged: Sequence[tuple[Trace, Verdict]]) -> list[dict[str, Any]]:

@@ -35,10 +35,10 @@ def blade_colours(trace: Trace) -> dict[int, str]:
 
 
 def rotor_figure(trace: Trace, *, labelled: bool = True) -> Figure:
-    figure = Figure((3.1, 3.1) if labelled else (1, 1))
+    figure = Figure((3.2, 2.75) if labelled else (1, 1))
     axes = figure.add_axes((0, 0, 1, 1), aspect="equal")
-    reach = 1.55 if labelled else 1.08
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    reach, height = (1.75, 1.5) if labelled else (1.08, 1.08)
+    axes.set(xlim=(-reach, reach), ylim=(-height, height))
     axes.set_axis_off()
     axes.add_patch(Circle((0, 0), 1.02, fill=False, color=PALE, linewidth=0.8))
     colours, errors = blade_colours(trace), pitch_findings(trace).pitch_error_deg
@@ -48,7 +48,7 @@ def rotor_figure(trace: Trace, *, labelled: bool = True) -> Figure:
         axes.fill(shape.imag, shape.real, color=colours.get(number, "#b4bfc9"), linewidth=0.6)
         if labelled:
             axes.text(
-                *on_page(1.28 * direction),
+                *on_page((1.25 + 0.17 * abs(direction.imag)) * direction),
                 f"Blade {number}" + (f"\n{errors[number - 1]:+z.2f}°" if errors else ""),
                 ha="center",
                 va="center",
@@ -69,7 +69,7 @@ def _mark_turning(axes: Axes) -> None:
 
 
 def _mark_mass(axes: Axes, trace: Trace) -> None:
-    mass = trace.diagnosis and trace.diagnosis.mass_imbalance
+    mass = trace.measured and trace.measured.mass_imbalance
     if mass and any(alarm.cause == "mass" for alarm in standing(trace)):
         # The angle is counted like the operator's blades.
         sense = 1 if trace.settings.blade_order == "leading" else -1

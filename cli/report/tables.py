@@ -2,9 +2,10 @@
 
 from typing import Final
 
+from ...schemas.channels import NOD, YAW
 from ...streams.trace import Trace
 from . import wording
-from .verdict import fault_name, pitch_findings
+from .verdict import fault_name, pitch_findings, trim_in_force
 
 Rows = list[tuple[str, ...]]
 
@@ -12,8 +13,8 @@ NOT_SIZED: Final = "Not sized"
 LEFT_OUT: Final = {
     "idle": "idling or stopped",
     "transient": "starting, stopping or changing fast",
-    "azimuth": "azimuth unusable",
-    "missing_data": "gaps",
+    "azimuth": "with an unusable azimuth",
+    "missing_data": "in gaps, or between files",
 }
 RANGES: Final = {
     "rotor_speed_rpm": ("Rotor speed", "rpm", 1),
@@ -24,17 +25,19 @@ RANGES: Final = {
 
 
 def facts(trace: Trace) -> Rows:
-    found, last = pitch_findings(trace), trace.diagnosis
+    found, last = pitch_findings(trace), trace.measured
     pitch = mass = NOT_SIZED
     if found.pitch_error_deg:
         pitch = wording.angles(found.pitch_error_deg, 2)
         pitch += f" (± {found.pitch_error_sd_deg:.2g}°)" if found.pitch_error_sd_deg else ""
+        pitch += ", from the trim steps" * bool(found.trims_measured > 1)
     if last and (heavy := last.mass_imbalance):
         mass = f"{heavy.kg_m:,.0f} ± {heavy.sd_kg_m:,.0f} kg·m"
-        mass += f" at {heavy.angle_deg:.0f}° from blade 1" * (heavy.kg_m > 2 * heavy.sd_kg_m)
+        clear = heavy.kg_m > 3 * heavy.sd_kg_m
+        mass += f" at {heavy.angle_deg:.0f}° from blade 1" if clear else ", within the noise"
     rows: Rows = [("Pitch error by blade", pitch), ("Mass imbalance", mass)]
-    if (points := trace.points) and any(abs(each) >= 0.05 for each in points[-1].trim_deg or ()):
-        rows.append(("Trim in force", wording.angles(points[-1].trim_deg or ())))
+    if trim_deg := trim_in_force(trace):
+        rows.append(("Trim in force", wording.angles(trim_deg)))
     if last and last.annual_energy_loss_pct is not None:
         rows.append(("Energy lost", f"{last.annual_energy_loss_pct:z.2f} % of a year's"))
     rows.append(("Usable data", wording.duration(trace.data_s)))
@@ -60,13 +63,13 @@ def alarms(trace: Trace) -> Rows:
 def amplitudes(trace: Trace) -> Rows:
     """Of the fixed-frame channels. In a blade's moment, 1P is mostly its weight and the shear."""
     rows: Rows = []
-    for name, phasor in (trace.diagnosis.one_p if trace.diagnosis else {}).items():
-        if name in wording.CHANNEL_TITLES and not name.startswith(("flap", "edge")):
+    for name, phasor in (trace.measured.one_p if trace.measured else {}).items():
+        if name.endswith("_m_s2") or name in (NOD, YAW):
             factor, unit = wording.channel_unit(name)
             size = factor * phasor.amplitude
             phase = "Unknown" if phasor.phase_deg is None else f"{phasor.phase_deg:z.0f}°"
             amplitude = f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
-            rows.append((wording.CHANNEL_TITLES[name], f"{amplitude} {unit}", phase))
+            rows.append((wording.channel_title(name), f"{amplitude} {unit}", phase))
     return rows
 
 
@@ -79,13 +82,10 @@ def trimming(trace: Trace) -> Rows:
 
 
 def quality(trace: Trace) -> Rows:
-    whole_s = trace.data_s + sum(trace.left_out_s.values())
-    shares = {"Used": trace.data_s}
-    shares |= {f"Left out: {LEFT_OUT[why]}": lost_s for why, lost_s in trace.left_out_s.items()}
-    rows: Rows = [
-        (title, f"{wording.duration(seconds)} ({100 * seconds / (whole_s or 1):.0f} %)")
-        for title, seconds in shares.items()
-    ]
+    rows: Rows = [("Used", wording.duration(trace.data_s))]
+    if trace.left_out_s:
+        parts = (f"{wording.duration(s)} {LEFT_OUT[why]}" for why, s in trace.left_out_s.items())
+        rows.append(("Left out", "; ".join(parts)))
     rows.append(("Sensors used", ", ".join(sorted(trace.channels)) or "None"))
     for (channel, fault), seconds in trace.bad_channel_s.items():
         rows.append((f"Channel {fault}", f"{channel}, for {wording.duration(seconds)}"))

@@ -29,6 +29,8 @@ TALLIES: Final[dict[Level, str]] = {
     "trimmed": "trimmed",
     "ok": "with no alarm",
 }
+CLEAR_OF_NOISE: Final = 5
+"""Standard deviations."""
 FAULTS: Final = {
     "pitch": "Pitch misalignment",
     "mass": "Mass imbalance",
@@ -62,13 +64,11 @@ class Verdict(NamedTuple):
 
 
 def verdict(trace: Trace) -> Verdict:
-    if not trace.data_s or not trace.channels:
-        return _no_verdict(trace)
     parts = [_of_alarm(trace, alarm) for alarm in standing(trace)]
     if is_trimmed(trace):
         parts.append(_trimmed(trace))
     if not parts:
-        return _quiet(trace)
+        return _quiet(trace) if trace.watched else _no_verdict(trace)
     parts.sort(key=lambda part: part.rank)
     return Verdict(
         parts[0].level,
@@ -95,14 +95,21 @@ def is_trimmed(trace: Trace) -> bool:
 
 
 def pitch_findings(trace: Trace) -> Findings:
-    """The pitch error as trimming measured it, or else as the signature sizes it."""
-    if trace.status and trace.status.findings and trace.status.findings.pitch_error_deg:
-        return trace.status.findings
-    if (last := trace.diagnosis) is None:
+    """The pitch error as trim steps measured it, or else as the signature sizes it."""
+    found = trace.status and trace.status.findings
+    if found and found.pitch_error_deg and found.trims_measured > 1:
+        return found
+    if (last := trace.measured) is None:
         return Findings()
     return Findings(
         pitch_error_deg=last.pitch_error_deg, pitch_error_sd_deg=last.pitch_error_sd_deg
     )
+
+
+def trim_in_force(trace: Trace) -> tuple[float, ...]:
+    """Empty if there is none."""
+    trim_deg = (points[-1].trim_deg if (points := trace.points) else None) or ()
+    return trim_deg if any(abs(offset) >= 0.05 for offset in trim_deg) else ()
 
 
 def fault_name(alarm: Alarm) -> str:
@@ -113,8 +120,13 @@ def fault_name(alarm: Alarm) -> str:
 
 def _no_verdict(trace: Trace) -> Verdict:
     if trace.data_s:
-        action = "Add a nacelle accelerometer, tower-top moments or every blade's root moment."
-        return Verdict("unknown", "No usable channel shows the rotor's balance.", action)
+        action = (
+            "Record the azimuth with a nacelle accelerometer or a tower-top moment, or every "
+            "blade's root moment."
+        )
+        return Verdict(
+            "unknown", "These channels cannot tell whether the rotor is balanced.", action
+        )
     action = "Record at least ten minutes while the turbine makes power."
     return Verdict("unknown", "The data holds no usable stretch of production.", action)
 
@@ -124,9 +136,24 @@ def _quiet(trace: Trace) -> Verdict:
     if trace.alarms:
         names = wording.listing(list(dict.fromkeys(map(fault_name, trace.alarms.values()))))
         return Verdict("ok", f"No alarm stands now. Cleared: {names}.", "Keep monitoring.")
+    if hints := _under_alarm_level(trace):
+        return Verdict("ok", f"No alarm, but the data shows {hints}.", "Keep monitoring.")
     if trace.data_s < 300:
         return Verdict("ok", headline, "Record ten minutes or more to rule out a small fault.")
     return Verdict("ok", headline, "None.")
+
+
+def _under_alarm_level(trace: Trace) -> str:
+    """Estimates that stand well clear of their noise, though too small or too new for an alarm."""
+    found, mass = pitch_findings(trace), trace.measured and trace.measured.mass_imbalance
+    hints = []
+    if found.pitch_error_deg and found.pitch_error_sd_deg:
+        spread = np.ptp(np.add(found.pitch_error_deg, trim_in_force(trace) or 0))
+        if spread > max(CLEAR_OF_NOISE * found.pitch_error_sd_deg, TrimSettings().pitch_step_deg):
+            hints.append(f"{spread:.2f}° between blades")
+    if mass and mass.kg_m > CLEAR_OF_NOISE * mass.sd_kg_m:
+        hints.append(f"a mass imbalance of {mass.kg_m:,.0f} ± {mass.sd_kg_m:,.0f} kg·m")
+    return wording.listing(hints)
 
 
 def _trimmed(trace: Trace) -> Verdict:
@@ -146,7 +173,7 @@ def _of_alarm(trace: Trace, alarm: Alarm) -> Verdict:
         case "pitch":
             return Verdict("act", f"{name}{_spread(trace)}.", _pitch_action(trace, alarm))
         case "mass":
-            mass = trace.diagnosis and trace.diagnosis.mass_imbalance
+            mass = trace.measured and trace.measured.mass_imbalance
             size = f" ({mass.kg_m:,.0f} ± {mass.sd_kg_m:,.0f} kg·m)" if mass else ""
             action = (
                 f"Inspect {_where(alarm)} for ice, water or a heavy repair, then balance the rotor "
@@ -161,14 +188,16 @@ def _of_alarm(trace: Trace, alarm: Alarm) -> Verdict:
 
 def _pitch_action(trace: Trace, alarm: Alarm) -> str:
     status = trace.status
-    stopped = ""
+    context = ""
     if status and status.phase in ("refused", "failed", "halted"):
-        stopped = f"Trimming ended as {status.phase}. {status.reason} "
+        context = f"Trimming ended as {status.phase}. {status.reason} "
+    if trim_deg := trim_in_force(trace):
+        context += f"The trim in force, {wording.angles(trim_deg)}, does not balance the rotor. "
     if moves := advice(pitch_findings(trace), TrimSettings().pitch_step_deg):
-        return stopped + moves
+        return context + moves
     return (
-        f"{stopped}Check the pitch zero of {_where(alarm)}. To size the error, calibrate a "
-        "signature for this turbine type or follow rotortrim trim."
+        f"{context}Check the pitch zero of {_where(alarm)}. To size the error, calibrate a "
+        "signature for this turbine type or follow `rotortrim trim`."
     )
 
 

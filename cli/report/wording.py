@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Final
 
 from ...schemas import channels as ch
+from ..console import plain
 
 CHANNEL_TITLES: Final = {
     ch.ACCEL_FA: "Fore-aft acceleration",
@@ -20,9 +21,13 @@ CHANNEL_TITLES: Final = {
 }
 
 
+def channel_title(channel: str) -> str:
+    return CHANNEL_TITLES.get(channel) or plain(channel.removesuffix("_m_s2"))
+
+
 def channel_unit(channel: str) -> tuple[float, str]:
     """The factor that takes a sensor channel to a handy unit, and that unit."""
-    return (1000.0, "mm/s²") if channel in ch.ACCELEROMETERS else (1.0, "kN·m")
+    return (1000.0, "mm/s²") if channel.endswith("_m_s2") else (1.0, "kN·m")
 
 
 def angles(degrees: Iterable[float], decimals: int = 1) -> str:
