@@ -1,6 +1,6 @@
 """A simulated fleet in closed loop with real workers, in lock-step so that runs can be compared.
 
-Each step sends half a minute of frames, waits until all of it has passed through the pipeline,
+Each step sends a stretch of frames, waits until all of it has passed through the pipeline,
 and only then lets the gateways obey. Whatever happens in between must leave no trace.
 """
 
@@ -17,7 +17,6 @@ from rotortrim.schemas.diagnoses import Alarm, Diagnosis
 from rotortrim.schemas.operations import AuditEntry
 from rotortrim.simulator.gateway import SimulatedGateway
 
-STEP_S: Final = 30.0
 DIGITS: Final = 6
 """Batching changes the order of sums, and so the last digits."""
 
@@ -26,7 +25,9 @@ Story = dict[tuple[str, str], list[Any]]
 
 
 class Drill:
-    def __init__(self, rig: Rig, gateways: Iterable[SimulatedGateway]) -> None:
+    def __init__(self, rig: Rig, gateways: Iterable[SimulatedGateway], step_s: float = 30) -> None:
+        self.steps = 0
+        self._step_s = step_s
         self.rig = rig
         self.gateways = {gateway.id: gateway for gateway in gateways}
         self.applied: Counter[tuple[str, int]] = Counter()
@@ -40,8 +41,10 @@ class Drill:
         self.rig.settle()
         self.obey()
 
-    def send(self, seconds: float = STEP_S) -> None:
-        frames = [frame for each in self.gateways.values() for frame in each.frames(seconds, 1.0)]
+    def send(self) -> None:
+        self.steps += 1
+        gateways = self.gateways.values()
+        frames = [frame for gateway in gateways for frame in gateway.frames(self._step_s, 1.0)]
         self.rig.send(self.rig.topics.frames, sorted(frames, key=lambda frame: frame.start_s))
 
     def obey(self) -> None:

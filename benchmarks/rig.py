@@ -5,7 +5,8 @@ import tempfile
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache
+from contextlib import closing
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Final, Self, TypeVar
 
@@ -19,7 +20,7 @@ from rotortrim.schemas.base import Message
 from rotortrim.schemas.codec import decode, encode, encode_frame
 from rotortrim.schemas.frames import Frame
 from rotortrim.schemas.settings import load_settings
-from rotortrim.streams.connections import connect_redis, kafka_options
+from rotortrim.streams.connections import connect_admin, connect_redis, kafka_options
 from rotortrim.streams.topics import ensure_topics, partition_of, topic_names
 from rotortrim.streams.worker.fleet_view import FleetView
 from rotortrim.streams.worker.keys import Keys
@@ -29,7 +30,6 @@ from rotortrim.streams.worker.store import Outbox, Store
 M = TypeVar("M", bound=Message)
 
 STAGES: Final = ("features", "detect", "rebalance")
-_partition_of = cache(partition_of)
 
 
 class Rig:
@@ -45,12 +45,13 @@ class Rig:
         self.config.write_text("".join(lines))
         self.settings = load_settings(self.config)
         self.partitions = ensure_topics(self.settings.kafka)
+        self.partition_of = cache(partial(partition_of, partitions=self.partitions))
         self.topics = topic_names(self.settings.kafka.prefix)
         self.redis: Any = connect_redis(self.settings.redis)
         self.keys = Keys(self.settings.kafka.prefix)
         self.view = FleetView(self.redis, self.keys.prefix)
         self.workers: list[WorkerProcess] = []
-        self._store = Store(self.redis, self.keys.prefix)
+        self.store = Store(self.redis, self.keys.prefix)
         self._loop = asyncio.Runner()
         self._options = kafka_options(self.settings.kafka)
         self._relay = Relay(self._options)
@@ -64,7 +65,7 @@ class Rig:
         by_partition = defaultdict(list)
         for message in messages:
             value = encode_frame(message) if isinstance(message, Frame) else encode(message)
-            partition = _partition_of(message.turbine, self.partitions)
+            partition = self.partition_of(message.turbine)
             by_partition[partition].append((message.turbine.encode(), value))
         self.send_raw(topic, by_partition)
 
@@ -85,7 +86,7 @@ class Rig:
 
     def done(self, stage: str, topic: str) -> int:
         """How many of a topic's records a stage has committed."""
-        stored = (self._store.progress(stage, key) for key in range(self.partitions))
+        stored = (self.store.progress(stage, key) for key in range(self.partitions))
         return sum(progress.done[topic] for progress in stored if progress)
 
     def settled(self) -> bool:
@@ -102,11 +103,16 @@ class Rig:
             return False
 
     def settle(self, timeout_s: float = 120) -> None:
-        try:
-            until(self.settled, timeout_s)
-        except TimeoutError as error:
-            error.add_note("\n".join(worker.log()[-3000:] for worker in self.workers[-3:]))
-            raise
+        until(self.settled, timeout_s)
+
+    def erase(self) -> None:
+        """Stop the workers, and free the servers' disk and memory."""
+        for worker in self.workers:
+            worker.kill()
+        with closing(connect_admin(self.settings.kafka)) as admin:
+            admin.delete_topics(list(self.topics))
+        for key in self.redis.scan_iter(f"{self.keys.prefix}:*"):
+            self.redis.unlink(key)
 
     def reconnect(self) -> None:
         """Drop this side's clients, after the broker was stopped."""
@@ -133,7 +139,9 @@ class Rig:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        if error is not None:
+            error.add_note("\n".join(worker.log()[-3000:] for worker in self.workers[-3:]))
         for worker in self.workers:
             worker.kill()
         self.reconnect()

@@ -40,7 +40,7 @@ def run_worker(fleet: Fleet) -> None:
     """Run until SIGTERM or SIGINT."""
     settings = fleet.settings
     # No retries: after a failure the worker reads Redis again, rather than guess what was written.
-    redis = connect_redis(settings.redis, retry=Retry(NoBackoff(), 0))
+    redis = connect_redis(settings.redis, retry=Retry(NoBackoff(), 0), socket_timeout=5)
     partitions = ensure_topics(settings.kafka)
     metrics = Metrics(settings)
     worker = Worker(fleet, redis, partitions, metrics)

@@ -1,7 +1,7 @@
 -- Write all that one batch did to one shard, or nothing. Returns 0 if the claim no longer holds.
--- KEYS: shard, states, latest, slots, then the trail of each audit entry.
--- ARGV: owner, commit number, progress, outbox, the trail's length; three lists of pairs, each
--- after its count (states, latest messages, slots); then the audit entries.
+-- KEYS: shard, states, latest, slots, then the list for each entry.
+-- ARGV: owner, commit number, progress, outbox, a list's length; three lists of pairs, each
+-- after its count (states, latest messages, slots); then the entries, such as the audit's.
 local held = redis.call('HMGET', KEYS[1], 'owner', 'commit')
 local number, previous = tonumber(ARGV[2]), tonumber(held[2]) or 0
 if held[1] ~= ARGV[1] then return 0 end

@@ -91,10 +91,16 @@ class ControlRoom:
         while True:
             progress = self._store.progress(stage, partition)
             if progress is not None and progress.done[self._topic] > offset:
-                return True
+                break
             if time.monotonic() >= deadline:
                 return False
             time.sleep(0.1)
+        if action == "accept" and not self.view.reference_accepted(turbine):
+            raise InputError(
+                f"{turbine!r} has too little data since its last change to take a reference from. "
+                "Let it produce for ten more minutes, and try again."
+            )
+        return True
 
     def order_fleet(self, action: Literal["halt", "resume"], by: str) -> FleetOrder:
         """In force at once. The copy in Kafka wakes the workers and outlasts a loss of Redis."""

@@ -6,6 +6,7 @@ out the next only when that is done, and reads from the offsets that it is told.
 """
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -23,6 +24,7 @@ from .records import Fetched, Group, Offsets
 
 FETCH_WAIT_MS: Final = 500
 GROUP_PATIENCE_S: Final = 5.0
+SILENT_AFTER_S: Final = 7.0
 DROPPED_AFTER_S: Final = 30.0
 
 
@@ -70,6 +72,7 @@ class BatchConsumer(driver.Consumer):
     def __post_init__(self) -> None:
         self._reading: dict[TopicPartition, int] = {}
         self._rebalances = -1
+        self._sought_s = 0.0
 
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
@@ -103,6 +106,15 @@ class BatchConsumer(driver.Consumer):
     async def fetch(self, positions: Offsets) -> list[Fetched]:
         return await self._thread.call_thread(self._fetch, positions)
 
+    def reachable(self) -> bool:
+        """A broker answers each fetch within seconds, with or without records."""
+        assignment = self._client._subscription.subscription.assignment
+        states = [
+            assignment.state_value(place) for place in self._reading if place in assignment.tps
+        ]
+        heard_s = max([self._sought_s, *((state.timestamp or 0) / 1000 for state in states)])
+        return not states or time.time() < heard_s + SILENT_AFTER_S
+
     async def mirrored(self, place: TopicPartition) -> int:
         return await self._in_thread(lambda: self._client.committed(place)) or 0
 
@@ -132,7 +144,7 @@ class BatchConsumer(driver.Consumer):
             elif self._reading.get(place) != positions[place]:
                 client.resume(place)
                 client.seek(place, positions[place])
-                self._reading[place] = positions[place]
+                self._reading[place], self._sought_s = positions[place], time.time()
         found: dict[TopicPartition, Any] = await client.getmany(timeout_ms=FETCH_WAIT_MS)
         if rebalances != self.app.rebalancing_count:
             return []

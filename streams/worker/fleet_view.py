@@ -1,18 +1,22 @@
 """What Redis knows of the fleet as a whole: its halt, its slots, and each turbine's latest news."""
 
 import time
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, Final, Literal, TypeVar
 
 from redis import Redis
 
+from ...schemas.base import Message
 from ...schemas.codec import decode, encode
 from ...schemas.diagnoses import Diagnosis
 from ...schemas.fleet_order import FleetOrder
 from ...schemas.operations import AuditEntry, TrimStatus
+from ...schemas.rejections import Unusable
 from .keys import Keys
 from .store import stored_partitions
 
-Latest = TypeVar("Latest", Diagnosis, TrimStatus)
+M = TypeVar("M", bound=Message)
 
 _APPEND_IF_LATER: Final = """
 local last = redis.call('LINDEX', KEYS[1], -1)
@@ -66,11 +70,23 @@ class FleetView:
         stored = self._redis.lrange(self._keys.audit(turbine), 0, -1)
         return [decode(entry, AuditEntry) for entry in stored]
 
-    def _latest(self, stage: str, kind: type[Latest], turbine: str | None) -> dict[str, Latest]:
-        found: dict[str, Latest] = {}
+    def reference_accepted(self, turbine: str) -> bool:
+        """What came of the last order to accept it."""
+        return self._redis.lindex(self._keys.references(turbine), -1) == b"reference_accepted"
+
+    def _latest(self, stage: str, kind: type[M], turbine: str | None) -> dict[str, M]:
+        found: dict[str, M] = {}
         for partition in range(self.partitions() or 0):
             key = self._keys.latest(stage, partition)
             stored = self._redis.hvals(key) if turbine is None else [self._redis.hget(key, turbine)]
-            messages = (decode(data, kind) for data in stored if data)
-            found |= {message.turbine: message for message in messages}
+            found |= {message.turbine: message for message in readable(stored, kind)}
         return found
+
+
+def readable(stored: Iterable[bytes | None], kind: type[M]) -> list[M]:
+    """One turbine's unreadable message must not hide the others'."""
+    messages = []
+    for data in stored:
+        with suppress(Unusable):
+            messages.append(decode(data, kind))
+    return messages

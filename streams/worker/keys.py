@@ -36,3 +36,7 @@ class Keys(NamedTuple):
     def audit(self, turbine: str) -> str:
         """List: a turbine's audit entries."""
         return f"{self.prefix}:audit:{turbine}"
+
+    def references(self, turbine: str) -> str:
+        """List: what came of each order to accept a turbine's reference."""
+        return f"{self.prefix}:references:{turbine}"

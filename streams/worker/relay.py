@@ -65,15 +65,16 @@ class Relay:
     async def _find(
         self, place: TopicPartition, since: int, wanted: set[tuple[bytes, bytes]]
     ) -> Counter[tuple[bytes, bytes]]:
-        reader = await self._open_reader()
-        end = (await reader.end_offsets([place]))[place]
+        end = (await self.ends([place]))[place]
         found: Counter[Any] = Counter()
-        reader.assign([place])
-        reader.seek(place, min(since, end))
-        while await reader.position(place) < end:
-            records = (await reader.getmany(place, timeout_ms=500)).get(place, [])
-            found.update(pair for item in records if (pair := (item.key, item.value)) in wanted)
-        reader.unsubscribe()
+        # A reader of its own: aiokafka's fetcher can die when its assignment is taken away.
+        options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 20, **self._options}
+        async with AIOKafkaConsumer(**options) as reader:
+            reader.assign([place])
+            reader.seek(place, min(since, end))
+            while await reader.position(place) < end:
+                records = (await reader.getmany(place, timeout_ms=500)).get(place, [])
+                found.update(pair for item in records if (pair := (item.key, item.value)) in wanted)
         return found
 
     async def _open_producer(self) -> AIOKafkaProducer:
@@ -86,9 +87,7 @@ class Relay:
 
     async def _open_reader(self) -> AIOKafkaConsumer:
         if self._reader is None:
-            self._reader = AIOKafkaConsumer(
-                auto_offset_reset="earliest", fetch_max_wait_ms=20, **self._options
-            )
+            self._reader = AIOKafkaConsumer(**self._options)
             await self._reader.start()
         return self._reader
 

@@ -11,7 +11,7 @@ from ...schemas.codec import decode, encode
 from ...schemas.fleet_order import FLEET_KEY
 from ...schemas.operations import AuditEntry, Control, TrimStatus
 from ...schemas.rejections import Unusable
-from ..stage import Conditions, Output
+from ..stage import Conditions, Output, Tally
 from ..topics import Topics, partition_of
 from .intake import Intake
 from .machine import Encoded, Machine
@@ -165,6 +165,8 @@ class StageRunner:
             commit.slots.append((turbine, int(output.needs_slot)))
         elif isinstance(output, AuditEntry):
             commit.audit.append((turbine, data))
+        elif isinstance(output, Tally) and output.event.startswith("reference_"):
+            commit.references.append((turbine, output.event.encode()))
 
 
 def _standing_orders(records: Iterable[Record], orders_from: int) -> list[Record]:

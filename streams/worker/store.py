@@ -72,6 +72,7 @@ class Commit:
     slots: list[tuple[str, int]] = field(default_factory=list)
     """Turbines that now need a slot (1) or no longer do (0)."""
     audit: list[tuple[str, bytes]] = field(default_factory=list)
+    references: list[tuple[str, bytes]] = field(default_factory=list)
 
 
 class Store:
@@ -120,6 +121,7 @@ class Store:
                 *self._shard_keys(claim.stage, claim.partition),
                 self._keys.slots,
                 *(self._keys.audit(turbine) for turbine, _ in commit.audit),
+                *(self._keys.references(turbine) for turbine, _ in commit.references),
             ]
             pipe.eval(self._commit, len(keys), *keys, *_arguments(commit))
         replies = list(zip(commits, pipe.execute(), strict=True))
@@ -173,4 +175,4 @@ def _arguments(commit: Commit) -> list[Any]:
     arguments += msgspec.json.encode(commit.progress), outbox, AUDIT_ENTRIES_KEPT
     for pairs in (commit.states.items(), commit.latest.items(), commit.slots):
         arguments += len(pairs), *chain.from_iterable(pairs)
-    return [*arguments, *(entry for _, entry in commit.audit)]
+    return [*arguments, *(entry for _, entry in commit.audit + commit.references)]

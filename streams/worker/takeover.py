@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 from aiokafka import TopicPartition
 
-from ...schemas.codec import decode
 from ..topics import Topics
+from .fleet_view import readable
 from .metrics import Metrics
 from .records import Group
 from .relay import Relay
 from .routes import destinations
 from .runner import StageRunner
 from .shard import Shard
-from .store import Progress, Store, Stored
+from .store import Commit, Outbox, Progress, Store, Stored
 
 log = logging.getLogger(__name__)
 
@@ -36,17 +36,22 @@ class Takeover(NamedTuple):
             await self._finish_outbox(stored)
         places = [TopicPartition(topic, partition) for topic in self.topics]
         ends = {place.topic: end for place, end in (await self.relay.ends(places)).items()}
+        marks = {topic: ends[topic] for topic in destinations(self.topics).values()}
         irregular: set[str] = set()
+        starts = []
         for runner, stored in held:
             seen = {topic: mirrored[topic] for topic in runner.route.inputs}
             progress = self._progress(stored.progress, seen, ends, irregular)
-            marks = {topic: ends[topic] for topic in destinations(self.topics).values()}
-            runner.adopt(Shard(stored.claim, progress, marks), stored.states)
-            if kind := runner.route.latest:
-                self.metrics.observe(partition, [decode(data, kind) for data in stored.latest])
+            starts.append(Commit(stored.claim, progress, Outbox({}, marks)))
         for event in irregular:
             self.metrics.count(event)
             log.error("Partition %d: %s", partition, _IRREGULAR[event])
+        if self.store.commit(starts):
+            return False
+        for (runner, stored), start in zip(held, starts, strict=True):
+            runner.adopt(Shard(stored.claim, start.progress, dict(marks)), stored.states)
+            if kind := runner.route.latest:
+                self.metrics.observe(partition, readable(stored.latest, kind))
         return True
 
     async def _claim(
@@ -67,6 +72,7 @@ class Takeover(NamedTuple):
             await self.relay.deliver([(partition, left)])
             self.store.empty_outboxes([stored.claim])
             self.metrics.count("inherited_outbox")
+            log.info("Partition %d: delivered the rest of an unfinished outbox.", partition)
 
     def _progress(
         self,

@@ -7,8 +7,8 @@ and takes them over again, exactly as another worker would.
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
 from typing import Final
 
 from aiokafka import TopicPartition
@@ -34,6 +34,7 @@ log = logging.getLogger(__name__)
 
 CHORES_EVERY_S: Final = 1.0
 RETRY_AFTER_S: Final = 0.5
+SLOW_AFTER_S: Final = 5.0
 KAFKA_PATIENCE_S: Final = 60.0
 LEASE_S: Final = 0.5
 """Under any session timeout, so that no other worker can have taken over within it."""
@@ -100,7 +101,8 @@ class Worker:
         # 2. The outbox, to Kafka.
         full = [one for one in commits if one.outbox.records and one.claim.partition in self._owned]
         if full:
-            await self.relay.deliver((one.claim.partition, one.outbox) for one in full)
+            with self._not_ready_if_slow():
+                await self.relay.deliver((one.claim.partition, one.outbox) for one in full)
             # 3. Only now is it emptied. Whoever finds it full first looks at what Kafka has.
             self.store.empty_outboxes([commit.claim for commit in full])
 
@@ -138,6 +140,15 @@ class Worker:
                 self._drop(self._owned)
                 raise
 
+    @contextmanager
+    def _not_ready_if_slow(self) -> Iterator[None]:
+        loop = asyncio.get_running_loop()
+        timer = loop.call_later(SLOW_AFTER_S, self._metrics.problem, "kafka", "does not answer")
+        try:
+            yield
+        finally:
+            timer.cancel()
+
     async def _back_off(self, event: str, problem: str) -> None:
         self._drop(self._owned)
         self._metrics.count(event)
@@ -168,6 +179,7 @@ class Worker:
         if time.monotonic() < self._chores_at_s + CHORES_EVERY_S:
             return
         self._chores_at_s = time.monotonic()
+        self._metrics.problem("kafka", None if group.reachable() else "does not answer")
         await self._mirror(group)
         shards = [shard for runner in self.runners for shard in runner.shards.values()]
         self._lose(self.store.broken([shard.claim for shard in shards]))

@@ -1,0 +1,134 @@
+"""From records to commits, with no server."""
+
+from copy import deepcopy
+from types import SimpleNamespace
+
+import pytest
+from msgspec.structs import replace
+
+from rotortrim.schemas.codec import decode, encode, encode_frame
+from rotortrim.schemas.features import Features
+from rotortrim.schemas.fleet import Fleet
+from rotortrim.schemas.operations import AuditEntry, Control
+from rotortrim.schemas.rejections import Rejection
+from rotortrim.schemas.settings import Settings
+from rotortrim.simulator.gateway import SimulatedGateway
+from rotortrim.simulator.turbine import SimulatedTurbine
+from rotortrim.streams.stage import Conditions
+from rotortrim.streams.topics import topic_names
+from rotortrim.streams.worker.records import Fetched
+from rotortrim.streams.worker.routes import routes
+from rotortrim.streams.worker.runner import StageRunner
+from rotortrim.streams.worker.shard import Shard
+from rotortrim.streams.worker.steering import Steering
+from rotortrim.streams.worker.store import Claim, Progress
+
+TOPICS = topic_names("t")
+FRAMES = SimulatedGateway("A", SimulatedTurbine()).frames(400, 1.0)
+VALUES = [encode_frame(frame) for frame in FRAMES]
+
+
+def start(stage="features", partitions=1, max_turbines=10, progress=None, states=None):
+    (route,) = (one for one in routes(Fleet(), TOPICS) if one.stage.name == stage)
+    runner = StageRunner(route, TOPICS, partitions, max_turbines)
+    zeros = dict.fromkeys(route.inputs, 0)
+    progress = deepcopy(progress) or Progress(zeros, dict(zeros))
+    runner.adopt(Shard(Claim(stage, 0, "owner", 0), progress, {}), states or {})
+    return runner
+
+
+def fetched(values, first=0, topic=TOPICS.frames, since=None, keys=None):
+    records = [
+        SimpleNamespace(offset=offset, timestamp=1000 * offset, key=key, value=value)
+        for offset, (key, value) in enumerate(
+            zip(keys or [b"A"] * len(values), values, strict=True), first
+        )
+    ]
+    return Fetched(topic, 0, first if since is None else since, records)
+
+
+def sent(results, topic, kind):
+    pairs = [pair for result in results for pair in result.commit.outbox.records.get(topic, [])]
+    return [decode(value, kind) for _, value in pairs]
+
+
+def blocks(results):
+    return [(one.sequence, one.end_s) for one in sent(results, TOPICS.features, Features)]
+
+
+def test_a_new_owner_catches_up_from_the_checkpoint_without_repeating_a_block():
+    old = start()
+    (saved,) = old.process([fetched(VALUES[:100])], save_all=True)
+    (later,) = old.process([fetched([*VALUES[100:200], b"junk"], 100)])
+    assert saved.commit.states and not later.commit.states
+    new = start(progress=later.commit.progress, states=saved.commit.states)
+    assert new.shards[0].position == {TOPICS.frames: 100}
+    again = [*new.process([fetched(VALUES[100:150], 100)])]
+    again += new.process([fetched([*VALUES[150:200], b"junk", *VALUES[200:]], 150)])
+    assert blocks([saved, later, *again]) == blocks(start().process([fetched(VALUES)]))
+    assert len(sent([later, *again], TOPICS.rejected, Rejection)) == 1
+
+
+def test_a_backlog_is_checkpointed_by_count_long_before_the_clock_asks():
+    (result,) = start().process([fetched(VALUES)])
+    assert result.commit.progress.saved == {TOPICS.frames: 400}
+
+
+def test_a_batch_from_beyond_the_shards_position_is_not_used():
+    assert start().process([fetched(VALUES[100:], 100)]) == []
+
+
+def test_records_removed_by_retention_are_counted_and_passed_over():
+    runner = start()
+    assert blocks(runner.process([fetched(VALUES[100:], 100, since=0)]))
+    assert runner.events == {"offset_gap": 1}
+
+
+def test_the_brokers_time_replaces_a_senders():
+    values = [encode_frame(replace(frame, received_s=9e9)) for frame in FRAMES]
+    for block in sent(start().process([fetched(values)]), TOPICS.features, Features):
+        assert block.received_s == pytest.approx(block.end_s, abs=2)
+
+
+def test_a_rejection_says_where_the_record_is_and_harms_no_other():
+    keys = [b"\xff" * 999, None, *[b"A"] * 400]
+    results = start().process([fetched([b"junk", None, *VALUES], keys=keys)])
+    first, second = sent(results, TOPICS.rejected, Rejection)
+    assert (first.topic, first.partition, first.offset) == (TOPICS.frames, 0, 0)
+    assert (second.turbine, second.reason, second.offset) == ("?", "undecodable", 1)
+    assert blocks(results) == blocks(start().process([fetched(VALUES)]))
+
+
+def test_a_turbine_on_the_wrong_partition_is_told_the_right_one():
+    # Kafka's own tests give murmur2("foobar") as -790332482.
+    value = encode_frame(replace(FRAMES[0], turbine="foobar"))
+    results = start(partitions=1000).process([fetched([value])], save_all=True)
+    (rejection,) = sent(results, TOPICS.rejected, Rejection)
+    assert rejection.reason == "wrong_partition"
+    assert f"partition {(-790332482 & 0x7FFFFFFF) % 1000}." in rejection.detail
+    assert not results[0].commit.states
+
+
+def test_past_the_limit_only_new_turbines_are_rejected():
+    values = [encode_frame(replace(FRAMES[0], turbine=name)) for name in "ABCAB"]
+    results = start(max_turbines=2).process([fetched(values)], save_all=True)
+    (rejection,) = sent(results, TOPICS.rejected, Rejection)
+    assert (rejection.reason, rejection.offset) == ("too_many_turbines", 2)
+    assert results[0].commit.states.keys() == {"A", "B"}
+
+
+def test_after_a_loss_of_state_only_halts_and_resumes_are_read_again():
+    zeros = dict.fromkeys([TOPICS.control, TOPICS.acks, TOPICS.diagnoses], 0)
+    runner = start("rebalance", progress=Progress(zeros, dict(zeros), orders_from=2))
+    actions = {"approve": "old", "halt": "old", "resume": "new"}
+    values = [encode(Control(turbine="A", action=a, id=a, by=by)) for a, by in actions.items()]
+    results = runner.process([fetched(values, topic=TOPICS.control)], [Conditions()])
+    assert [one.event for one in sent(results, TOPICS.audit, AuditEntry)] == ["halted", "resumed"]
+
+
+def test_no_round_holds_two_diagnoses_of_a_turbine_and_orders_come_first():
+    keys = [b"A", b"B", b"A", b"A", b"C"]
+    batch = [fetched(keys, topic=TOPICS.diagnoses, keys=keys), fetched([b""], 9, TOPICS.control)]
+    rounds = Steering(None, Settings(mode="auto"), TOPICS).rounds(batch)
+    offsets = [[record.offset for part in parts for record in part.records] for parts in rounds]
+    assert offsets == [[9], [0, 1], [2], [3, 4]]

@@ -1,0 +1,95 @@
+import pytest
+from redis import Redis
+
+from rotortrim.schemas.errors import InputError
+from rotortrim.schemas.fleet_order import FleetOrder
+from rotortrim.streams.worker.fleet_view import FleetView
+from rotortrim.streams.worker.keys import Keys
+from rotortrim.streams.worker.store import Commit, Outbox, Progress, Store
+
+pytestmark = pytest.mark.servers
+
+OUTBOX = Outbox({"alarms": [(b"A", b"{}")]}, {"alarms": 7})
+
+
+@pytest.fixture
+def redis(redis_url):
+    with Redis.from_url(redis_url) as client:
+        yield client
+
+
+@pytest.fixture
+def store(redis, prefix):
+    return Store(redis, prefix)
+
+
+def claim(store, generation=1, overrule=False):
+    return store.claim("detect", 0, generation, overrule)
+
+
+def commit(held, offset, **parts):
+    return Commit(held, Progress({"in": offset}, {"in": offset}), OUTBOX, **parts)
+
+
+def test_the_next_owner_finds_all_of_a_commit(store):
+    states = {"A": b"\x00\xff", "a:b}{*\n": b"x"}
+    assert store.commit([commit(claim(store).claim, 5, states=states, latest={"A": b"y"})]) == []
+    stored = claim(store, 2)
+    assert (stored.progress.done, stored.outbox) == ({"in": 5}, OUTBOX)
+    assert (stored.states, stored.latest) == (states, [b"y"])
+
+
+def test_a_replaced_owner_can_neither_commit_nor_empty_the_outbox(store):
+    old, new = claim(store).claim, claim(store).claim
+    store.commit([commit(new, 5)])
+    old.commits = new.commits
+    assert store.commit([commit(old, 9, states={"A": b"x"})]) == [old]
+    store.empty_outboxes([old])
+    assert store.broken([old, new]) == [old]
+    stored = claim(store)
+    assert (stored.progress.done, stored.outbox, stored.states) == ({"in": 5}, OUTBOX, {})
+
+
+def test_an_earlier_generation_cannot_claim_unless_kafka_vouches_for_it(store):
+    claim(store, 5)
+    assert claim(store, 4) is None
+    assert claim(store, 1, overrule=True) is not None
+
+
+def test_a_commit_that_is_sent_twice_counts_once(store, redis, prefix):
+    twice = commit(claim(store).claim, 5, audit=[("A", b"1"), ("B", b"2"), ("A", b"3")])
+    store.commit([twice])
+    twice.claim.commits -= 1
+    assert store.commit([twice]) == []
+    assert redis.lrange(Keys(prefix).audit("A"), 0, -1) == [b"1", b"3"]
+
+
+def test_no_commit_builds_on_one_that_redis_has_lost(store):
+    held = claim(store).claim
+    held.commits += 1
+    assert store.commit([commit(held, 5)]) == store.broken([held]) == [held]
+
+
+def test_slots_go_in_order_of_asking(store, redis, prefix):
+    held, view = claim(store).claim, FleetView(redis, prefix)
+    store.commit([commit(held, 1, slots=[("C", 1), ("B", 1), ("A", 1), ("C", 1)])])
+    assert view.queue(2) == ["C", "B"]
+    store.commit([commit(held, 2, slots=[("C", 0), ("C", 1)])])
+    assert view.queue() == ["B", "A", "C"]
+
+
+def test_a_halt_holds_after_a_resume_from_a_clock_that_runs_ahead(redis, prefix):
+    view, resume = FleetView(redis, prefix), FleetOrder(action="resume", time_s=9e9)
+    view.record(resume)
+    view.give("halt", "ada")
+    assert not view.record(resume)
+    assert view.halt().by == "ada"
+
+
+def test_state_of_another_layout_is_refused(store, redis, prefix):
+    store.check_layout(8)
+    with pytest.raises(InputError, match="8 partitions, but the topics have 16"):
+        store.check_layout(16)
+    redis.hset(Keys(prefix).layout, "version", 2)
+    with pytest.raises(InputError, match=r"layout 2.*Upgrade"):
+        store.check_layout(8)
