@@ -88,7 +88,8 @@ class Conventions:
             self._check_rotation(label, channels, rows, source, sense)
 
     def _check_direction(self, channels: Channels, sense: int) -> None:
-        if sense != _direction(self._turbine) and np.nanstd(channels[ch.AZIMUTH]) > 90:
+        travelled = np.nansum(np.diff(channels[ch.AZIMUTH]))
+        if sense != _direction(self._turbine) and travelled > 720:
             setting = -self._turbine.azimuth_direction
             self._log.suggested["azimuth_direction"] = setting
             self._log.warn(

@@ -84,6 +84,11 @@ def frames_from(
     if not given:
         raise InputError(_why_nothing(label, log))
     _say_what_is_unchecked(log)
+    if log.turned_axes and own.signature:
+        log.warn(
+            "Out-of-plane and in-plane moments were turned by the reported pitch. Unless the "
+            "signature was learnt from such channels, a pitch error can pass for a gauge's fault."
+        )
 
 
 def with_corrected_settings(

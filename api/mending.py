@@ -55,7 +55,7 @@ class Mender:
     def _remove_spikes(self, channels: Channels) -> None:
         for name, values in channels.items():
             if name not in SLOW_CHANNELS:
-                self._log.repaired("Empty cells", int(np.isnan(values).sum()), name)
+                self._log.repaired("Empty or unreadable cells", int(np.isnan(values).sum()), name)
             if name in (ch.AZIMUTH, PULSE):
                 continue
             spikes = find_spikes(values, _PITCH_SPIKE_DEG if name.startswith("pitch") else 0.0)

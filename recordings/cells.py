@@ -1,57 +1,92 @@
 """Cells of text as numbers, however a spreadsheet or a locale spelt them."""
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Callable, Iterable
 from typing import Final
 
 import numpy as np
 import pandas as pd
 
-from .table import Floats
+from ..schemas.errors import InputError
+from ..schemas.settings.recording import RecordingSettings
+from .stamps import StampReader
+from .table import Column, Floats
+from .units import is_unit
 
-_NUMBER: Final = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
-_GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER: Final = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
+_NEGATIVE: Final = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+_WITH_UNIT: Final = re.compile(r"(.*?\d)\s*([^\d\s.,:eE+-].{0,8})")
+_DOUBTFUL: Final = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED: Final = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
+}
 _MISSING: Final = re.compile(r"|[-+]?(?:nan|inf(?:inity)?)|n/?a|null|none|-+|\*+|#.*[!?a]", re.I)
 # Spaces and apostrophes group thousands, = and quotes guard text in Excel, D is Fortran's exponent.
-_TIDY: Final = str.maketrans("−–dD", "--ee", " \t\xa0\u202f\u2009\u200b\ufeff'’\"=")
+_TIDY: Final = str.maketrans("−–dD", "--ee", " \t\u200b\ufeff'’\"=")
+_LONGEST: Final = 60
+
+
+def _tidy(cell: str) -> str:
+    cell = unicodedata.normalize("NFKC", cell).translate(_TIDY)
+    negative = _NEGATIVE.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """A cell's number, and the unit if one is typed beside it."""
+    found = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) < _LONGEST else None
+    return (found[1], found[2]) if found and is_unit(found[2]) else (cell, "")
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.translate(_TIDY)))
+    return bool(_NUMBER.fullmatch(_tidy(split_unit(cell)[0])))
 
 
 def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell.strip()))
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that most numbers show, or None if all could be whole, with grouped thousands."""
-    votes, doubtful = {".": 0, ",": 0}, False
+def decimal_mark(cells: Iterable[str], label: str) -> str:
+    """The mark that most numbers show."""
+    votes, doubtful = {".": 0, ",": 0}, None
     for cell in cells:
-        number = cell.translate(_TIDY)
+        number = _tidy(split_unit(cell)[0])
         marks = re.findall("[.,]", number) if _NUMBER.fullmatch(number) else []
-        if _GROUPED.fullmatch(number):
-            doubtful |= marks == [","]
+        if _DOUBTFUL.fullmatch(number):
+            doubtful = number if marks == [","] else doubtful
         elif marks and marks.count(marks[-1]) == 1:
             votes[marks[-1]] += 1
     if doubtful and not any(votes.values()):
-        return None
+        raise InputError(
+            f"{label}: {doubtful} is ambiguous: its comma could be a decimal mark or group "
+            "thousands. Save the numbers with no grouping, and in a workbook not as text."
+        )
     return "," if votes[","] > votes["."] else "."
 
 
-def to_numbers(cells: "pd.Series", decimal: str = ".") -> Floats:
-    """NaN wherever a cell is no number."""
+def cell_reader(
+    column: Column, decimal: str, settings: RecordingSettings, notes: list[str]
+) -> Callable[["pd.Series"], Floats]:
+    """What turns a column's cells into numbers, or its time stamps into seconds."""
+    if column.stamped:
+        return StampReader(settings.day_first, notes)
+    return lambda cells: _to_numbers(cells, decimal, column.unit)
+
+
+def _to_numbers(cells: "pd.Series", decimal: str, unit: str) -> Floats:
+    """NaN wherever a cell is no number, or has another unit beside it than the column's."""
     if cells.dtype.kind in "fiub":
         return cells.to_numpy(np.float64, na_value=np.nan)
-    return np.array([_to_number(cell, decimal) for cell in cells.tolist()], np.float64)
+    return np.array([_to_number(cell, decimal, unit) for cell in cells.tolist()], np.float64)
 
 
-def _to_number(cell: object, decimal: str) -> float:
+def _to_number(cell: object, decimal: str, unit: str) -> float:
     if isinstance(cell, str):
-        cell = cell.translate(_TIDY)
-        grouping = "," if decimal == "." else "."
-        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?:[{decimal}]\d*)?", cell):
-            cell = cell.replace(grouping, "")
+        cell = _tidy(cell.strip().removesuffix(unit))
+        if _GROUPED[decimal].fullmatch(cell):
+            cell = cell.replace("," if decimal == "." else ".", "")
         cell = cell.replace(",", ".")
     try:
         return float(cell)  # pyright: ignore[reportArgumentType]

@@ -50,7 +50,7 @@ class Clock:
                 _check_order(label, chunk.time)
             chunk.time = _spread(chunk.time, self._log)
             rate_hz = rate_hz or _rate(label, chunk.time)
-            for rising in self._rising(chunk, rate_hz):
+            for rising in self._rising(label, chunk, rate_hz):
                 yield from self._between_gaps(rising, rate_hz)
 
     def _unrepeated(self, label: str, chunks: Iterable[Samples]) -> Iterator[Samples]:
@@ -79,13 +79,19 @@ class Clock:
                 "complete; `rotortrim inspect` shows how the columns are read."
             )
 
-    def _rising(self, chunk: Samples, rate_hz: float) -> Iterator[Samples]:
+    def _rising(self, label: str, chunk: Samples, rate_hz: float) -> Iterator[Samples]:
         steps = np.diff(chunk.time)
         edges = [0, *(np.flatnonzero(steps < -_DISORDER_S) + 1), len(chunk)]
         for start, stop in pairwise(edges):
             part = chunk[start:stop]
             if len(part) == 1 and len(edges) > 2:
                 continue
+            if start:
+                self._log.warn(
+                    f"The time in {label} starts again, and what follows was read as later data. "
+                    "If it is another turbine's, split the file.",
+                    "restart",
+                )
             if part.time[0] + self._offset < self._latest - _DISORDER_S:
                 self._offset = np.ceil(self._latest + RESTART_GAP_S - part.time[0])
             part.time = part.time + self._offset

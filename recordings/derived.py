@@ -79,6 +79,7 @@ def to_blade_axes(channels: Channels, log: IngestLog) -> None:
         flap, edge, pitch = f"flap{blade}_knm", f"edge{blade}_knm", f"pitch{blade}_deg"
         if out is not None and within is not None and pitch in channels:
             angle = np.radians(channels[pitch])
+            log.turned_axes |= flap not in channels
             channels.setdefault(flap, out * np.cos(angle) + within * np.sin(angle))
             channels.setdefault(edge, within * np.cos(angle) - out * np.sin(angle))
             continue

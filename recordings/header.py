@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Final, NamedTuple
 
-from .cells import is_missing, is_number
+from .cells import is_missing, is_number, split_unit
 from .names import recognise
 from .stamps import is_stamp
 from .table import Column
@@ -83,5 +83,8 @@ def _columns(names: Row, units: Row, sample: Sequence[Row]) -> list[Column]:
         cells = [row[index] for row in sample if index < len(row) and not is_missing(row[index])]
         stamped = 2 * sum(is_stamp(cell) for cell in cells) > len(cells)
         unit = _tidy(units[index]).strip("()[]{} ") if index < len(units) else ""
+        typed = [split_unit(cell)[1] for cell in cells]
+        if typed and typed[0] and 2 * typed.count(typed[0]) > len(typed):
+            unit = typed[0]
         columns.append(Column(_tidy(name), unit, stamped=stamped))
     return columns

@@ -23,6 +23,8 @@ class IngestLog:
     """``channel``, ``azimuth`` or ``spectrum``."""
     conventions_checked: bool = False
     """Whether gravity's mark confirmed or corrected the azimuth and the blades' order."""
+    turned_axes: bool = False
+    """Whether flap and edge were made from moments in the rotor's plane."""
     revolutions: float = 0.0
     turning_s: float = 0.0
     """The time over which the revolutions were counted."""

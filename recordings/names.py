@@ -128,6 +128,16 @@ MAX_NAME_LENGTH: Final = 200
 
 def recognise(column: Column) -> Match | None:
     """The role that a column's name gives it, with the unit that the file declares."""
+    match = _recognise(column)
+    if match and column.unit and factor(match.role, match.unit) is None:
+        by_name = _recognise(column._replace(unit=""))
+        # A row of units may hold only the end of one, such as the s of m_s.
+        if by_name and squash(by_name.unit).endswith(squash(column.unit)):
+            return by_name
+    return match
+
+
+def _recognise(column: Column) -> Match | None:
     if len(column.name) > MAX_NAME_LENGTH:
         return None
     for name, unit in readings(column):
@@ -146,16 +156,22 @@ def recognise(column: Column) -> Match | None:
 
 def readings(column: Column) -> Iterator[tuple[str, str]]:
     """Each way to split a column's name into a name and a unit, the whole name first."""
-    name, declared = column.name.strip(), column.unit if squash(column.unit) else ""
+    name, declared = column.name.strip(), _legible(column.unit)
     yield name, declared
     if len(name) > MAX_NAME_LENGTH:
         return
     if bracketed := _BRACKETED.fullmatch(name):
-        yield bracketed[1], declared or (bracketed[2] if squash(bracketed[2]) else "")
+        yield bracketed[1], declared or _legible(bracketed[2])
     for cut in re.finditer(r"[\s_/,.-]+(?:in\s)?", name):
         if is_unit(ending := name[cut.end() :]):
             # A row of units outranks a name's ending: the name may be older than a conversion.
             yield name[: cut.start()], declared or ending
+
+
+def _legible(unit: str) -> str:
+    """Nothing for a dash, or for a degree sign that an unknown code page has garbled."""
+    garbled = not is_unit(unit) and not any(char.isascii() for char in unit)
+    return unit if squash(unit) and not garbled else ""
 
 
 def declared_unit(column: Column) -> str:

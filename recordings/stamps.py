@@ -76,7 +76,7 @@ class StampReader:
         first, second = int(found[1]), int(found[3])
         if self._day_first is None and max(first, second) > 12:
             self._day_first = first > 12
-        if self._day_first is None and first != second and not self._days:
+        if self._day_first is None and first != second and found[2] != "." and not self._days:
             self._notes.append(
                 f"The date {date} is ambiguous: its day could be its month. It was read day "
                 "first; a wrong reading can only add a gap at midnight. Set recording.day_first."

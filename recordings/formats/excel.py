@@ -15,11 +15,10 @@ from openpyxl import load_workbook
 
 from ...schemas.errors import InputError
 from ...schemas.settings.recording import RecordingSettings
-from ..cells import decimal_mark, to_numbers
+from ..cells import cell_reader, decimal_mark
 from ..header import TOP_ROWS, Header, find_header
 from ..limits import MAX_WORKBOOK_BYTES, enforce
 from ..names import recognise
-from ..stamps import StampReader
 from ..table import Floats, Table, chunk_rows
 
 
@@ -34,26 +33,19 @@ def open_excel(path: Path, settings: RecordingSettings) -> Table:
     notes: list[str] = []
     title, header = _choose_sheet(path, tops, settings.sheet, notes)
     top = tops[title][header.first_row :]
-    decimal = decimal_mark(cell for row in top for cell in row if isinstance(cell, str)) or ","
+    texts = (cell for row in top for cell in row if isinstance(cell, str))
+    decimal, columns = decimal_mark(texts, str(path)), header.columns
+
+    def cells(batch: Sequence[Sequence[object]], index: int) -> "pd.Series":
+        values = [row[index] if index < len(row) else None for row in batch]
+        return pd.Series(list(map(_text, values)) if columns[index].stamped else values)
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
-        stamps = {
-            i: StampReader(settings.day_first, notes) for i in wanted if header.columns[i].stamped
-        }
+        readers = {i: cell_reader(columns[i], decimal, settings, notes) for i in wanted}
         with _workbook(path) as book:
             rows = islice(_rows(book[title]), header.first_row, None)
-            while batch := list(islice(rows, chunk_rows(len(header.columns)))):
-                cells = {
-                    i: pd.Series([r[i] if i < len(r) else None for r in batch]) for i in wanted
-                }
-                yield np.column_stack(
-                    [
-                        stamps[i](cells[i].map(_text))
-                        if i in stamps
-                        else to_numbers(cells[i], decimal)
-                        for i in wanted
-                    ]
-                )
+            while batch := list(islice(rows, chunk_rows(len(columns)))):
+                yield np.column_stack([readers[i](cells(batch, i)) for i in wanted])
 
     return Table(str(path), f"Excel, sheet {title!r}", header.columns, read, notes=notes)
 
@@ -73,7 +65,7 @@ def _rows(sheet: Any) -> Iterator[tuple[object, ...]]:
 
 
 def _text(cell: object) -> str:
-    if isinstance(cell, timedelta) and not pd.isna(cell):
+    if isinstance(cell, timedelta):
         cell = datetime(1970, 1, 1) + cell
     return "" if cell is None else str(cell)
 

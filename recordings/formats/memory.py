@@ -61,8 +61,7 @@ def _reader(
         return lambda part: part.astype(np.float64)
     import pandas as pd
 
-    from ..cells import to_numbers
-    from ..stamps import StampReader
+    from ..cells import cell_reader
 
-    convert = StampReader(settings.day_first, notes) if column.stamped else to_numbers
+    convert = cell_reader(column, ".", settings, notes)
     return lambda part: convert(pd.Series(part))

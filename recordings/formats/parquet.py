@@ -67,10 +67,9 @@ def _reader(
         ticks = _TICKS_PER_SECOND[field.type.unit] if column.stamped else 1
         return lambda array: _numbers(array.cast(pa.int64()) if column.stamped else array) / ticks
     # Only text needs pandas, whose import takes longer than reading an hour of numbers.
-    from ..cells import to_numbers
-    from ..stamps import StampReader
+    from ..cells import cell_reader
 
-    convert = StampReader(settings.day_first, notes) if column.stamped else to_numbers
+    convert = cell_reader(column, ".", settings, notes)
     return lambda array: convert(array.to_pandas())
 
 

@@ -13,10 +13,9 @@ import pandas as pd
 
 from ...schemas.errors import InputError
 from ...schemas.settings.recording import RecordingSettings
-from ..cells import decimal_mark, to_numbers
+from ..cells import cell_reader, decimal_mark
 from ..header import TOP_ROWS, Header, find_header, value_share
 from ..limits import MAX_COLUMNS, MAX_LINE_CHARS, enforce
-from ..stamps import StampReader
 from ..table import CHUNK_ROWS, Floats, Table
 
 SPACES: Final = " "
@@ -46,11 +45,8 @@ def open_text(path: Path, settings: RecordingSettings) -> Table:
     notes: list[str] = []
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
-        stamps = {
-            index: StampReader(settings.day_first, notes)
-            for index in wanted
-            if dialect.header.columns[index].stamped
-        }
+        columns = dialect.header.columns
+        readers = {i: cell_reader(columns[i], dialect.decimal, settings, notes) for i in wanted}
         with path.open(encoding=encoding, errors="replace") as file:
             lines = islice(_lines(file, path), dialect.skipped_lines, None)
             while batch := _take(lines, CHUNK_ROWS):
@@ -58,14 +54,7 @@ def open_text(path: Path, settings: RecordingSettings) -> Table:
                     notes.append("A last row that was cut short is left out.")
                     batch.pop()
                 cells = _parse(batch, dialect, wanted)
-                yield np.column_stack(
-                    [
-                        stamps[i](cells[i])
-                        if i in stamps
-                        else to_numbers(cells[i], dialect.decimal)
-                        for i in wanted
-                    ]
-                )
+                yield np.column_stack([readers[i](cells[i]) for i in wanted])
 
     kind = "Campbell TOA5" if top[0].lstrip('"').startswith("TOA5") else "delimited text"
     return Table(str(path), kind, dialect.header.columns, read, notes=notes)
@@ -80,7 +69,7 @@ def _encoding(path: Path) -> str:
     for parity, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if start[parity::2].count(0) > 0.4 * len(start) > 10 * start[1 - parity :: 2].count(0):
             return encoding
-    if 0 in start[:512]:
+    if sum(byte < 9 or 13 < byte < 27 for byte in start[:2048]) > 0.05 * len(start[:2048]):
         raise InputError(
             f"{path}: is not text, nor a binary format that is known. Export it as CSV or Parquet."
         )
@@ -150,13 +139,8 @@ def _dialect(top: Sequence[str], path: Path) -> _Dialect:
         )
     data = [row for row in rows[header.first_row :] if any(row)]
     _check_width(data, header, delimiter, path)
-    decimal = decimal_mark(cell for row in data[:100] for cell in row[:100])
-    if decimal is None and delimiter == ",":
-        raise InputError(
-            f"{path}: its numbers are ambiguous: a comma as in 1,234 could be a decimal mark or "
-            "group thousands. Save it with decimal points and no grouping."
-        )
-    return _Dialect(delimiter, decimal or ",", header, starts[header.first_row])
+    decimal = decimal_mark((cell for row in data[:50] for cell in row[:50]), str(path))
+    return _Dialect(delimiter, decimal, header, starts[header.first_row])
 
 
 def _check_width(data: Sequence[list[str]], header: Header, delimiter: str, path: Path) -> None:
