@@ -1,6 +1,7 @@
 """The pitch error from every step so far, with whatever was known before as a prior."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -53,7 +54,12 @@ def identify(evidence: Evidence, readings: Readings, known: Knowledge) -> Estima
     """None until a gain is known. Priors and observables that the evidence belies are given up."""
     estimate = None
     for part, knowledge, warnings in _attempts(evidence, readings, known):
-        estimate = _estimate(part, readings, knowledge, warnings) or estimate
+        # Absurd readings can put a fit beyond floating point, and then nothing is known.
+        with (
+            suppress(np.linalg.LinAlgError, FloatingPointError),
+            np.errstate(all="raise", under="ignore"),
+        ):
+            estimate = _estimate(part, readings, knowledge, warnings) or estimate
         if estimate is None or estimate.fits:
             break
     return estimate

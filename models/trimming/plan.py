@@ -160,6 +160,9 @@ class _Planner:
         situation, posterior = self.situation, self.estimate.posterior
         start, seen = situation.start, self.left_by(situation.start)
         sound = seen + 2 * self.estimate.sd_deg < 1.5 * self.worthwhile and seen < self.worthwhile
+        heavy = self._looks_heavy()
+        if heavy and situation.eager and seen < 3 * self.sd:
+            return self._answer("refuse", start, HEAVY_BLADE)
         if not sound and self._worth_waiting(0, fine=seen > self.worthwhile):
             return self._wait("No pitch error is proven yet")
         vague = posterior.level_sds.min() > VAGUE_GAIN
@@ -168,12 +171,14 @@ class _Planner:
         size = f"{seen:.2f} ± {self.estimate.sd_deg:.2f}° between blades"
         if seen > 2 * max(self.worthwhile, self.sd) or self.estimate.names == ("accel_ss",):
             return self._answer("refuse", start, self._ambiguity(size))
-        if posterior.mass_units > HEAVY_UNITS and self._shakes_sideways():
+        if heavy:
             return self._answer("refuse", start, HEAVY_BLADE)
         return self._answer("done", start, f"No pitch error worth a trim is proven: {size}.")
 
-    def _shakes_sideways(self) -> bool:
-        return "accel_ss" in self.readings.names and self.readings.clarity("accel_ss") > CHANGED
+    def _looks_heavy(self) -> bool:
+        weighed = "accel_ss" in self.estimate.names
+        heavy = self.estimate.posterior.mass_units > HEAVY_UNITS
+        return self.readings.sideways and (heavy or not weighed)
 
     def _ambiguity(self, size: str) -> str:
         names = self.estimate.names

@@ -15,7 +15,7 @@ MIN_PROBE_DEG: Final = 0.5
 FINE_BASELINE: Final = 30.0
 FAIR_BASELINE: Final = 7.0
 """Standard deviations at which the baseline is good enough at once, and after ``PATIENCE_S``."""
-PATIENCE_S: Final = 540.0
+PATIENCE_S: Final = 450.0
 GUST_DEG: Final = 1.0
 """Turbulence looks like about this much pitch error in a mean over one second."""
 
@@ -73,8 +73,7 @@ def probe(situation: Situation, readings: Readings) -> Step:
 
 def _from_baseline(situation: Situation, readings: Readings) -> Step:
     start, balanced = situation.start, situation.known.mass_balanced
-    sideways = "accel_ss" in readings.names and readings.clarity("accel_ss") >= CLEAR
-    if readings.names == ("accel_ss",) and sideways and not balanced:
+    if readings.names == ("accel_ss",) and readings.sideways and not balanced:
         return Step("refuse", start, SIDEWAYS_ONLY, start)
     judge = readings.clarity if balanced or situation.pitch_named else readings.beyond_mass
     pitch_like = max(judge(name) for name in readings.names)
@@ -84,13 +83,14 @@ def _from_baseline(situation: Situation, readings: Readings) -> Step:
     needed = FAIR_BASELINE if long_enough or situation.eager else FINE_BASELINE
     if pitch_like >= CLEAR and (final or clarity >= needed):
         return probe(situation, readings)
-    if not final or (pitch_like > CLEAR - 1.5 and not situation.out_of_time):
+    if not final:
         return _stay(situation, "Measuring the rotor as it is, before any probe.")
-    if sideways:
+    if readings.sideways:
         settled = "" if set(readings.names) - set(SWAYING) else f" {BETTER_SENSORS}"
         return Step("refuse", start, HEAVY_BLADE + settled, start)
-    if readings.names[readings.witness].startswith("accel") and not situation.out_of_time:
-        return _stay(situation, "Nothing stands out yet, but accelerometers need up to an hour.")
+    faint = pitch_like > CLEAR / 2 or readings.names[readings.witness].startswith("accel")
+    if faint and not situation.out_of_time:
+        return _stay(situation, "Nothing stands out yet, but a small error takes up to an hour.")
     reason = (
         f"No pitch imbalance stands out of the noise in {situation.measured_s / 60:.0f} min of "
         "data. Without a signature or a probe, what the noise may hide cannot be sized."

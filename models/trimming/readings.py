@@ -52,6 +52,11 @@ class Readings(NamedTuple):
         clarity = (abs(self.values) / self.sds).max(axis=0)
         return int(np.argmax(clarity * [TRAITS[name].trust for name in self.names]))
 
+    @property
+    def sideways(self) -> bool:
+        """The nacelle clearly moves from side to side once a revolution."""
+        return "accel_ss" in self.names and self.clarity("accel_ss") >= CLEAR
+
     def clarity(self, name: str) -> float:
         """How many standard deviations the latest reading stands from zero."""
         own = self.names.index(name)

@@ -15,7 +15,7 @@ from .evidence import Point, speed_scale
 from .priors import CURVATURE_SD_PER_DEG, SHARED_SIZE_SD, Prior, from_physics, trend
 from .traits import TRAITS
 
-MAX_SIGNATURE_SD: Final = 0.5
+MAX_SIGNATURE_SD: Final = 0.6
 WEATHER_SD: Final = 0.015
 MASS_GAIN_SD: Final = 0.1
 """With ``WEATHER_SD``, the least that a signature's gains are doubted on another day."""
@@ -44,9 +44,10 @@ def from_signature(
             shape=gain,
             level=1,
             level_sd=float(np.hypot(relative_sd.mean(), WEATHER_SD)),
-            size_sd=np.maximum(relative_sd, general.size_sd / 2),
-            phase_sd=np.maximum(relative_sd, general.phase_sd / 2),
-            shared_sd=SHARED_SIZE_SD / 2,
+            # However vague its level, a gain strays no further than it would with no signature.
+            size_sd=relative_sd.clip(general.size_sd / 2, general.size_sd),
+            phase_sd=relative_sd.clip(general.phase_sd / 2, general.phase_sd),
+            shared_sd=float(relative_sd.mean().clip(SHARED_SIZE_SD / 2, general.shared_sd)),
             curvature=_curvature(here, general.curvature),
         )
         if table.has_mass:

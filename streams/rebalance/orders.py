@@ -14,7 +14,7 @@ NAME_LENGTH: Final = 200
 
 def obey(turn: Turn, order: Control) -> None:
     state, key = turn.state, order.id[-ID_LENGTH:]
-    if order.action == "accept" or key in state.orders:
+    if key in state.orders:
         return
     if key:
         state.orders = [*state.orders, key][-REMEMBERED_ORDERS:]
@@ -23,6 +23,8 @@ def obey(turn: Turn, order: Control) -> None:
         _approve(turn, order.proposal, by)
     elif order.action == "halt":
         _halt(turn, order.fleet, by)
+    elif order.action == "accept":
+        _accept(turn, by)
     else:
         _resume(turn, order.fleet, by)
 
@@ -37,6 +39,13 @@ def _approve(turn: Turn, number: int | None, by: str) -> None:
     else:
         proposal.approved_by, proposal.approved_s = by, turn.state.age_s
         turn.audit("approved", f"Proposal {proposal.number}.", trim_deg=proposal.trim_deg, by=by)
+
+
+def _accept(turn: Turn, by: str) -> None:
+    """A new reference shifts every later measurement, so none before it can be compared."""
+    session = turn.state.session
+    if session and not session.ending:
+        end(turn, session, "idle", session.fallback_deg, "A new reference was accepted.", by)
 
 
 def _halt(turn: Turn, fleet: bool, by: str) -> None:

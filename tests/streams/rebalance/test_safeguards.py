@@ -2,6 +2,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from rotortrim.schemas.commands import Command
@@ -277,3 +279,30 @@ def test_going_back_to_offsets_with_a_collective_part_leaves_that_part_out():
     rig.guard.state = replace(rig.guard.state, trim_deg=(0.9, 0.3, 0.3))
     rig.to_command().order("halt")
     assert rig.to_end().trim == (0.4, -0.2, -0.2)
+
+
+def test_a_new_reference_in_mid_probe_ends_the_session():
+    rig = Rig().to_command().run(2)
+    rig.order("accept")
+    assert rig.trim == NONE
+
+
+@given(
+    size=st.sampled_from([0.0, 1e-30, 1e-3, 1e12, 1e38]),
+    speed=st.sampled_from([0.0, 0.01, 12.1, 900.0]),
+    other=st.sampled_from([None, 0.0, -90.0, 1e9]),
+    after=st.sampled_from([0, 1, 2]),
+    share=st.sampled_from([0.1, 1.0]),
+)
+@settings(max_examples=30)
+def test_wild_readings_neither_break_the_stage_nor_pass_a_limit(size, speed, other, after, share):
+    rig, random = Rig(LARGE, max_measure_s=300).run(1), np.random.default_rng(0)
+    wild = OperatingPoint(
+        rotor_speed_rpm=speed, pitch_deg=other, wind_speed_m_s=other, air_density_kg_m3=other
+    )
+    rig.until(lambda: len(rig.commands) >= after)
+    for _ in range(40):
+        changes = {"observed": dict.fromkeys(rig.sensors, (size, -size)), "operating": wild}
+        rig.run(1, **(changes if random.random() < share else {}))
+    assert abs(offsets(rig)).max() <= 3
+    assert rig.audited("gateway_refused") == []
