@@ -11,7 +11,8 @@ MAX_STEP: Final = 0.6
 """Of the threshold: no single block raises an alarm, however wild."""
 CHANGE_SIGMAS: Final = 4.0
 
-_SIGNS: Final = np.array([[1.0], [-1.0]])
+_RATIOS: Final = np.array([[1, -0.5], [-1, -0.5]])
+"""From score and information to the log-likelihood ratio, for each sign of a template."""
 
 
 class Cusums(Struct):
@@ -26,24 +27,24 @@ class Cusums(Struct):
     def at_rest(cls, templates: int) -> Self:
         return cls(np.zeros((2, templates)), np.zeros((2, templates)))
 
-    def update(self, score: FloatArray, information: FloatArray, threshold: float) -> float:
+    def update(self, scores: FloatArray, threshold: float) -> float:
         """Add one block's log-likelihood ratios. Gives the highest level over the threshold."""
-        steps = np.minimum(_SIGNS * score - information / 2, MAX_STEP * threshold)
+        steps = np.minimum(_RATIOS @ scores, MAX_STEP * threshold)
         self.levels = np.maximum(self.levels + steps, 0)
-        self.totals += (score, information)
-        return float(self.levels.max(initial=0)) / threshold
+        self.totals += scores
+        return float(self.levels.max()) / threshold
 
     def leader(self) -> int:
         """The template that has gathered the most evidence."""
         return int(self.levels.max(axis=0).argmax())
 
 
-def onset(score: FloatArray, information: FloatArray, totals: FloatArray) -> int | None:
+def onset(scores: FloatArray, totals: FloatArray) -> int | None:
     """The index of the first changed block among the latest, by the generalised likelihood ratio.
 
     None if the blocks before it show the same fault: it was there all along.
     """
-    after = np.cumsum(np.stack([score, information])[:, ::-1], axis=1)[:, ::-1] + 1e-300
+    after = np.cumsum(scores[:, ::-1], axis=1)[:, ::-1] + 1e-300
     first = int(np.argmax(after[0] ** 2 / after[1]))
     (new_score, new_weight), (old_score, old_weight) = after[:, first], totals - after[:, first]
     if old_weight <= 1e-3 * new_weight:

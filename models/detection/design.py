@@ -5,6 +5,7 @@ observable. Everything below is linear in the terms, so blocks can be averaged b
 """
 
 from functools import lru_cache
+from statistics import median
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Design:
         self.basis: FloatArray = helmert(blades).T
         """Takes the pitch parameters to each blade's angle."""
         self.pitch, self.mass = slice(0, blades - 1), slice(blades - 1, blades + 1)
-        self.rotor = slice(0, blades + 1)
+        self.rotor, self.sensors = slice(0, blades + 1), slice(blades + 1, None)
         self.axes = tuple(axis for axis in AXES if f"{axis}_mean" in names)
         self.gauges = [Gauge(axis, blade) for axis in self.axes for blade in range(blades)]
         self.size = blades + 1 + 4 * len(self.gauges)
@@ -86,16 +87,13 @@ class Design:
 
     def marks(self, terms: ComplexArray) -> ComplexArray:
         """What one unit of each parameter adds to each observable: (..., parameter, observable)."""
-        return terms[..., self.rows, :] * self.patterns
+        return terms.take(self.rows, axis=-2) * self.patterns
 
     def curvature(self, terms: ComplexArray, parameters: FloatArray) -> ComplexArray:
         """An error common to all blades cannot be seen, so the middle blade is taken as right."""
         angles = self.per_blade(parameters)
-        middle = (angles.sum() - angles.max() - angles.min()) / max(self.blades - 2, 1)
+        middle = median(angles.tolist())
         return terms[..., CURVATURE, :] * (self.turn @ (angles - middle) ** 2)
-
-    def predict(self, terms: ComplexArray, parameters: FloatArray) -> ComplexArray:
-        return parameters @ self.marks(terms) + self.curvature(terms, parameters)
 
     def per_blade(self, parameters: FloatArray) -> FloatArray:
         return self.basis @ parameters[self.pitch]
@@ -106,7 +104,7 @@ class Design:
         return np.array([pitch @ pitch * max(self.blades / 2, 2 * (self.blades == 2)), mass @ mass])
 
     def gain_variance(self, terms: ComplexArray, squares: FloatArray) -> FloatArray:
-        return squares @ terms[..., [PITCH_SD, MASS_SD], :].real ** 2
+        return squares @ terms[..., PITCH_SD : MASS_SD + 1, :].real ** 2
 
     def of_gauge(self, gauge: Gauge, kind: Cause | None = None) -> tuple[int, ...]:
         first = self.blades + 1 + 4 * self.gauges.index(gauge)

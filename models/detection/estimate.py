@@ -10,6 +10,7 @@ from ..arrays import ComplexArray, FloatArray
 from .design import VALUE, Design, Gauge
 
 LEFT_OUT_SIGMAS: Final = 1e5
+UNSHARED: Final = 0.02
 MISFIT_ALLOWANCE: Final = 2.0
 """Standard deviations of χ² that pass before a poor fit widens the uncertainty."""
 
@@ -25,6 +26,8 @@ class Averages:
     """By fault: the covariance of its gains' errors, where they follow the noise."""
     doubt: FloatArray | None = None
     """The covariance of an accepted reference's parameters."""
+    weighted_alike: bool = True
+    """If not, a gauge's fault does not quite cancel between the averages of its observables."""
 
 
 class Normal(NamedTuple):
@@ -50,7 +53,10 @@ def normal_equations(
     guess: FloatArray,
     left_out: Collection[Gauge] = (),
 ) -> Normal:
-    """Linearise about ``guess``, whose faults also size the errors of the gains."""
+    """Linearise about ``guess``, whose faults also size the errors of the gains.
+
+    A gauge that is left out has its guessed fault taken off, and any other reading discounted.
+    """
     squares = design.fault_squares(guess)
     complex_noise = data.noise + np.einsum("f,rfij->rij", squares, data.gain_noise)
     diagonal = np.arange(len(design.names))
@@ -66,6 +72,13 @@ def normal_equations(
         size = LEFT_OUT_SIGMAS * (sd[:, None] * abs(reach)).max(axis=2, keepdims=True) * reach
         noise += size.swapaxes(1, 2) @ size
     values = _real(data.terms[:, VALUE] - design.curvature(data.terms, guess))
+    for gauge in left_out:
+        own = list(design.of_gauge(gauge))
+        fault = guess[own] @ marks[:, own]
+        values -= fault
+        if not data.weighted_alike:
+            unshared = np.tile(np.hypot(*np.split(UNSHARED * fault, 2, axis=1)), 2)
+            noise += unshared[:, None] ** 2 * np.eye(len(unshared.T))
     columns = np.concatenate([marks * prior_sd[:, None], values[:, None]], axis=1) / sd[:, None]
     correlation = noise / (sd[:, None] * sd[:, :, None])
     products = (columns @ np.linalg.solve(correlation, columns.swapaxes(1, 2))).sum(axis=0)

@@ -10,8 +10,9 @@ from typing import Final, Self
 import numpy as np
 from msgspec import Struct
 
-from ..arrays import ComplexArray, FloatArray
+from ..arrays import ComplexArray
 from .design import TERMS
+from .observation import Point
 
 MEMORY_S: Final = 4 * 3600.0
 """Older data fades with this time constant, so that slow drift is followed."""
@@ -21,7 +22,7 @@ class Evidence(Struct):
     sums: np.ndarray
     """Weighted terms, by range, term and observable. The row of ones holds the weights."""
     points: np.ndarray
-    """By range: the sum of weight times ``Point``, then of the weight."""
+    """By range: the sum of the blocks' ``Point``, then their count."""
     ranges: list[int] = []
     blocks: int = 0
 
@@ -29,14 +30,8 @@ class Evidence(Struct):
     def empty(cls, observables: int) -> Self:
         return cls(np.zeros((0, TERMS, observables), complex), np.zeros((0, 5)))
 
-    def add(
-        self,
-        range_: int,
-        terms: ComplexArray,
-        weights: FloatArray,
-        point: FloatArray,
-        seconds: float,
-    ) -> None:
+    def add(self, range_: int, terms: ComplexArray, point: Point, seconds: float) -> None:
+        """Add one block's weighted terms."""
         if range_ not in self.ranges:
             self.ranges.append(range_)
             self.sums = np.concatenate([self.sums, np.zeros((1, *terms.shape))])
@@ -45,9 +40,8 @@ class Evidence(Struct):
         self.sums *= fade
         self.points *= fade
         row = self.ranges.index(range_)
-        self.sums[row] += weights * terms
-        self.points[row, :4] += point
-        self.points[row, 4] += 1
+        self.sums[row] += terms
+        self.points[row] += (*point, 1)
         self.blocks += 1
         if len(self.ranges) > 1 and self.points[:, 4].min() < 1e-3:
             faded = int(self.points[:, 4].argmin())

@@ -14,15 +14,15 @@ from typing import Final
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray
-from .observation import GRAVITY, Observation, RootLoad
+from .observation import GRAVITY, TORQUE_PER_DEGREE, Observation, RootLoad
 
 # In units of the flap moment per radian of pitch: the value, and the spread among turbines and
 # operating points. `turned_axes` comes on top. Of the other 1P terms only the size is known.
 _PITCH: Final = {
     "flap_mean": (-1, 0.03),
     "flap_pairs": (-1, 0.03),
-    "edge_mean": (-0.04, 0.04),
-    "edge_pairs": (-0.04, 0.04),
+    "edge_mean": (-0.05, 0.06),
+    "edge_pairs": (-0.05, 0.06),
     "flap_q0_1p": (0, 0.12),
     "flap_q_2p": (0, 0.04),
     "edge_q0_1p": (0, 0.02),
@@ -43,28 +43,10 @@ _MASS: Final = {
     "yaw_moment": (-0.7j, 0.6),
 }
 SCALE_ERROR: Final = 0.3
-"""Of ``flap_per_radian``, and so of any gain that does not follow it."""
-FLAP_PER_DEGREE: Final = 0.06
+"""Of ``flap_per_rad``, and so of any gain that does not follow it."""
 KNOWN: Final = frozenset(_PITCH)
 AERODYNAMIC: Final = frozenset({"flap_mean", "nod_moment", "yaw_moment"})
 """Observables that a pitch fault moves far more than a mass does."""
-
-
-def flap_per_radian(observation: Observation) -> float:
-    """Roughly the root moment that a radian of pitch takes off a blade, to within a half.
-
-    It sets the scale of thresholds and is never reported as a size. Blade-element theory gives
-    about a fifth of the rotor's torque for each degree, and 6 % of the flap moment at fine pitch.
-    """
-    point, loads = observation.point, observation.loads
-    per_degree = [0.2 * point.power / point.speed] if point.power > 0 else []
-    if "flap" in loads:
-        feathered_deg = math.degrees(point.pitch) if point.pitch > 0 else 0.0
-        per_degree.append(abs(loads["flap"].mean) * (FLAP_PER_DEGREE + 0.008 * feathered_deg))
-    if not per_degree:
-        weight = abs(loads["edge"].one_p) if "edge" in loads else 0.0
-        per_degree.append(max(0.1 * weight, 2 * observation.rotor_moment))
-    return math.degrees(max(*per_degree, 1e-6))
 
 
 def blade_moment(observation: Observation) -> float:
@@ -72,7 +54,7 @@ def blade_moment(observation: Observation) -> float:
     if "edge" in observation.loads:
         return max(abs(observation.loads["edge"].one_p) / GRAVITY, 1e-6)
     # A blade's weight moment is about the rated torque, and a turbine often runs at half of that.
-    return 2 * math.radians(flap_per_radian(observation)) / 0.2 / GRAVITY
+    return 2 * math.radians(observation.flap_per_rad) / TORQUE_PER_DEGREE / GRAVITY
 
 
 def generic_gains(names: tuple[str, ...], blades: int, flap_per_rad: float) -> ComplexArray:
@@ -92,7 +74,7 @@ def turned_axes(names: tuple[str, ...], blades: int, axis: str, load: RootLoad) 
 
 @lru_cache(maxsize=256)
 def _turning(names: tuple[str, ...], blades: int, axis: str) -> ComplexArray:
-    # What the edge's mean adds to the flap's is part of `flap_per_radian`.
+    # What the edge's mean adds to the flap's is part of `flap_per_rad`.
     other, mean, wave = ("flap", 0, 1 / blades) if axis == "edge" else ("edge", -1, -1 / blades)
     rows = {
         "mean": (mean, 0, 0),
@@ -106,8 +88,7 @@ def _turning(names: tuple[str, ...], blades: int, axis: str) -> ComplexArray:
 
 def noise_scale(names: tuple[str, ...], flap_per_rad: float, speed: float) -> FloatArray:
     """How each observable's noise roughly grows with the operating point."""
-    is_load, is_motion = _kinds(names)
-    return np.where(is_load, flap_per_rad, np.where(is_motion, speed**3, 1.0))
+    return np.array([flap_per_rad, speed**3, 1.0])[_kinds(names)]
 
 
 @lru_cache(maxsize=256)
@@ -121,6 +102,6 @@ def _tables(names: tuple[str, ...], blades: int) -> tuple[ComplexArray, ComplexA
 
 
 @lru_cache(maxsize=256)
-def _kinds(names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-    loads = [name in KNOWN or name == "power" for name in names]
-    return np.array(loads, bool), np.array([name.startswith("accel") for name in names], bool)
+def _kinds(names: tuple[str, ...]) -> np.ndarray:
+    """0 for a load, 1 for an acceleration, 2 for the rotor's speed."""
+    return np.array([name.startswith("accel") + 2 * (name == "rotor_speed") for name in names], int)

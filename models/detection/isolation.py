@@ -109,21 +109,27 @@ def _catalogue(design: Design) -> _Catalogue:
     return _Catalogue(design)
 
 
-def fit_rotor(
-    design: Design, data: Averages, limits: Limits, left_out: list[Gauge], passes: int = 2
+def _fit_rotor(
+    design: Design,
+    data: Averages,
+    limits: Limits,
+    left_out: list[Gauge],
+    gauges: FloatArray,
+    passes: int = 2,
 ) -> tuple[Normal, Fit]:
     """Pitch and mass together, iterated because the gains' errors grow with the faults."""
-    prior, guess = limits.plausible(design), np.zeros(design.size)
-    rotor = range(design.size)[design.rotor]
+    prior, rotor = limits.plausible(design), range(design.size)[design.rotor]
+    normal = normal_equations(design, data, prior, gauges, left_out)
     for _ in range(passes):
-        guess = solve(normal_equations(design, data, prior, guess, left_out), rotor).parameters
-    normal = normal_equations(design, data, prior, guess, left_out)
+        normal = normal_equations(
+            design, data, prior, gauges + solve(normal, rotor).parameters, left_out
+        )
     return normal, solve(normal, rotor)
 
 
 def fit_only(design: Design, data: Averages, limits: Limits) -> Isolation:
     """Sizes with no cause named, for a rotor in which no CUSUM has found anything."""
-    normal, rotor = fit_rotor(design, data, limits, [], passes=1)
+    normal, rotor = _fit_rotor(design, data, limits, [], np.zeros(design.size), passes=1)
     return Isolation(frozenset(), (), frozenset(), rotor, np.zeros(design.size), _misfit(normal))
 
 
@@ -139,32 +145,37 @@ def isolate(
     """``known`` causes were named before, and stay so while the best explanation has them."""
     catalogue = _catalogue(design)
     faults: list[GaugeFault] = []
-    gauge_parameters = None
+    gauges = np.zeros(design.size)
     while True:
-        normal, rotor = fit_rotor(design, data, limits, [fault.gauge for fault in faults])
+        normal, rotor = _fit_rotor(design, data, limits, [fault.gauge for fault in faults], gauges)
         scores = catalogue.scores(normal, limits.fault_cost)
-        best = solve(normal, catalogue.parameters[int(scores.argmax())]).parameters
-        if gauge_parameters is None:
-            gauge_parameters = best[design.rotor.stop :]
-        fault = _bad_gauge(design, catalogue, normal, scores, limits)
-        if fault is None or any(fault.gauge == known.gauge for known in faults):
+        found = _bad_gauge(design, catalogue, normal, scores, limits)
+        if found is None or any(found[0].gauge == fault.gauge for fault in faults):
             break
-        faults.append(fault)
-    best[design.rotor.stop :] = gauge_parameters
-    named = frozenset(
-        cause
-        for column, cause in enumerate(("pitch", "mass"))
-        if scores.max() - scores[catalogue.choices[:, column] == 0].max()
-        > (0 if cause in known else MARGIN)
-    )
+        faults.append(found[0])
+        gauges += found[1]
+    best = solve(normal, catalogue.parameters[int(scores.argmax())]).parameters + gauges
+    present, states = catalogue.choices[:, :2].T == 1, catalogue.choices[:, 2:]
+    # Where one gauge is off, others may be: a rotor fault must then show whatever they all read.
+    distrusted = (states == ALL_GAUGES).all(axis=1) if best[design.sensors].any() else None
+    named, doubted = set(), set()
+    for cause, has in zip(("pitch", "mass"), present, strict=True):
+        if scores.max() - scores[~has].max() <= (0 if cause in known else MARGIN):
+            continue
+        holds = (
+            distrusted is None or scores[distrusted & has].max() > scores[distrusted & ~has].max()
+        )
+        (named if holds else doubted).add(cause)
     rivals = frozenset() if named else _rivals(design, catalogue, normal, scores, limits)
-    return Isolation(named, tuple(faults), rivals, rotor, best, _misfit(normal))
+    if doubted and (rivals or named):
+        rivals |= {*doubted, "gauge"}
+    return Isolation(frozenset(named), tuple(faults), rivals, rotor, best, _misfit(normal))
 
 
 def _bad_gauge(
     design: Design, catalogue: _Catalogue, normal: Normal, scores: FloatArray, limits: Limits
-) -> GaugeFault | None:
-    """The worst gauge of the axis that most clearly cannot be sound."""
+) -> tuple[GaugeFault, FloatArray] | None:
+    """The worst gauge of the axis that most clearly cannot be sound, and its fitted parameters."""
     states = catalogue.choices[:, 2:]
     margins = [scores.max() - scores[column == SOUND].max() for column in states.T]
     if max(margins, default=0) < MARGIN:
@@ -173,9 +184,16 @@ def _bad_gauge(
     number = int(np.where(states[:, axis] >= 0, scores, -np.inf).argmax())
     blade, kind = catalogue.singles[states[number, axis]]
     gauge = Gauge(design.axes[axis], blade)
-    first = design.of_gauge(gauge, kind)[0]
-    size = float(solve(normal, catalogue.parameters[number]).parameters[first])
-    return GaugeFault(gauge, kind, size, abs(size) >= limits.smallest(design)[first])
+    own, chosen = list(design.of_gauge(gauge)), catalogue.parameters[number]
+    fitted = solve(normal, chosen).parameters[own]
+    offset, gain, delay, shrink = fitted.tolist()
+    if abs(shrink) > abs(delay) * limits.scale.speed_rad_s:
+        kind, gain = "sensor_gain", shrink  # No delay shrinks a signal more than it turns it.
+    size = {"sensor_offset": offset, "sensor_gain": gain, "sensor_phase": delay}[kind]
+    parameters = np.zeros(design.size)
+    parameters[own] = solve(normal, {*chosen, *own}).parameters[own]
+    least = limits.smallest(design)[design.of_gauge(gauge, kind)[0]]
+    return GaugeFault(gauge, kind, size, abs(size) >= least), parameters
 
 
 def _rivals(
@@ -185,7 +203,7 @@ def _rivals(
 
     A small gauge fault is not harmless here, since the rotor fault that it may hide is not small.
     """
-    smallest, gauges = limits.smallest(design), slice(design.rotor.stop, None)
+    smallest, gauges = limits.smallest(design), design.sensors
     causes, alarming = set(), False
     for number in np.flatnonzero(scores > scores.max() - MARGIN).tolist():
         parameters = solve(normal, catalogue.parameters[number]).parameters

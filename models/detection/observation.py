@@ -16,8 +16,12 @@ from ..asymmetry import blade_directions
 from ..observables import AXES, projection
 
 GRAVITY: Final = 9.80665
-MAX_GRAVITY_ERROR_RAD: Final = math.radians(20)
-"""Shear and yaw turn the edgewise 1P by up to 7° from gravity's own phase."""
+MAX_GRAVITY_ERROR_RAD: Final = math.radians(6)
+FLAP_PER_DEGREE: Final = 0.06
+TORQUE_PER_DEGREE: Final = 0.2
+LIFT_SHARE: Final = 0.25
+LIFT_SHARE_ERROR: Final = 0.12
+"""Shear and yaw give the lift a 1P. About this share of its flapwise part acts edgewise too."""
 
 
 class Point(NamedTuple):
@@ -45,14 +49,13 @@ class Observation:
     point: Point
     loads: dict[str, RootLoad]
     """By axis."""
-    rotor_moment: float
-    """The 3P amplitude of the tower-top moments: a last resort for the rotor's size."""
+    flap_per_rad: float
+    """Roughly the root moment that a radian of pitch takes off a blade, to within a half. It sets
+    the scale of thresholds where there is no signature, and is never reported as a size."""
     azimuth_error: float | None
     """How far gravity's mark is from where it belongs, in radians. None if nothing shows it."""
-
-    @property
-    def azimuth_is_wrong(self) -> bool:
-        return abs(self.azimuth_error or 0) > MAX_GRAVITY_ERROR_RAD
+    azimuth_strain: float = 0.0
+    """That error over the most that wind and sensors could account for."""
 
 
 def operating_point(block: Features) -> Point:
@@ -70,19 +73,37 @@ def observe_block(block: Features, blades: int) -> Observation:
     """A block whose azimuth gravity contradicts gives only what needs no azimuth."""
     channels = block.channels
     loads = {axis: load for axis in AXES if (load := _root_load(channels, axis, blades))}
-    error = _gravity_error(loads) if block.phased else None
-    phased = block.phased and abs(error or 0) <= MAX_GRAVITY_ERROR_RAD
-    project = projection(tuple(channels), blades, phased)
-    three_p = [math.hypot(*channels[name][5:]) for name in (ch.NOD, ch.YAW) if name in channels]
+    error, strain = _check_gravity(loads, blades) if block.phased else (None, 0.0)
+    project = projection(tuple(channels), blades, block.phased and strain <= 1)
+    point = operating_point(block)
     return Observation(
         names=project.names,
         values=project(project.table(channels)),
         duration_s=block.duration_s,
-        point=operating_point(block),
+        point=point,
         loads=loads,
-        rotor_moment=1e3 * max(three_p, default=0.0),
+        flap_per_rad=_flap_per_radian(point, loads, channels),
         azimuth_error=error,
+        azimuth_strain=strain,
     )
+
+
+def _flap_per_radian(
+    point: Point, loads: dict[str, RootLoad], channels: Mapping[str, Harmonics]
+) -> float:
+    """Blade-element theory gives, for each degree, about a fifth of the rotor's torque, and 6 % of
+    the flap moment at fine pitch. A blade's weight moment is about the rated torque."""
+    feathered_deg = math.degrees(point.pitch) if point.pitch > 0 else 0.0
+    weight = abs(loads["edge"].one_p) if "edge" in loads else 0.0
+    per_degree = [TORQUE_PER_DEGREE * point.power / point.speed] if point.power > 0 else []
+    if "flap" in loads:
+        per_degree.append(abs(loads["flap"].mean) * (FLAP_PER_DEGREE + 0.008 * feathered_deg))
+    if not per_degree:
+        three_p = [1e3 * math.hypot(*channels[n][5:]) for n in (ch.NOD, ch.YAW) if n in channels]
+        per_degree.append(max(0.1 * weight, 2 * max(three_p, default=0.0)))
+    # Curtailment takes torque and load away, but a feathered rotor is still near its rated speed.
+    curtailed = 0.15 * weight * min(feathered_deg / 4 - 1, 1)
+    return math.degrees(max(*per_degree, curtailed, 1e-6))
 
 
 def _root_load(channels: Mapping[str, Harmonics], axis: str, blades: int) -> RootLoad | None:
@@ -106,11 +127,20 @@ def _median(values: list[float]) -> float:
     return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
 
 
-def _gravity_error(loads: dict[str, RootLoad]) -> float | None:
+def _check_gravity(loads: dict[str, RootLoad], blades: int) -> tuple[float | None, float]:
     """A blade's weight bends it edgewise as ``sin ψ``, which is a phasor of −90°."""
     if "edge" not in loads:
-        return None
+        return None, 0.0
     weight = loads["edge"].one_p
-    if "flap" in loads and abs(weight) < 0.3 * abs(loads["flap"].one_p):
-        return None  # On a very light rotor the wind's 1P drowns gravity's.
-    return cmath.phase(1j * weight)
+    if "flap" in loads:
+        lift = loads["flap"].one_p
+        if abs(weight) <= 0.3 * abs(lift):
+            return None, 0.0  # On a very light rotor the wind's 1P drowns gravity's.
+        weight -= LIFT_SHARE * lift
+        slack = LIFT_SHARE_ERROR * abs(lift / weight)
+    else:
+        slack = math.radians(10)
+    # Two blades have no median to hide one late gauge.
+    slack += math.radians(8) * (blades == 2)
+    error = cmath.phase(1j * weight)
+    return error, abs(error) / (MAX_GRAVITY_ERROR_RAD + slack)

@@ -14,6 +14,7 @@ PITCH, CURVATURE, MASS, PITCH_SD, MASS_SD = range(5)
 """The rows of ``Response.gains``."""
 
 STATIONS: Final = 96
+_PLACES: Final = np.linspace(0, 1, STATIONS)
 BLEND: Final = 0.03
 NEAR: Final = 0.15
 """The distance from the signature's operating curve that turbulence alone accounts for."""
@@ -43,10 +44,10 @@ def coordinates(points: FloatArray, extent: FloatArray) -> FloatArray:
 
     The anemometer is left out: these three place the operating point better.
     """
-    speed, pitch, power = np.moveaxis(points, -1, 0)
+    speed, pitch, power = points.T
     top_speed, least_pitch, top_power = extent
     feathering = np.sqrt(np.maximum(np.degrees(pitch - least_pitch) + 1, 0.25) / 16)
-    return np.stack([2 * speed / top_speed, feathering, power / top_power], axis=-1)
+    return np.array([2 * speed / top_speed, feathering, power / top_power]).T
 
 
 def extent_of(points: FloatArray) -> FloatArray:
@@ -88,40 +89,60 @@ class ResponseTable:
         )
         self._noise = from_pairs([n.noise for n in nodes]) if nodes[0].noise is not None else None
         self._flap_1p = from_pairs([n.flap_1p_n_m for n in nodes]) if nodes[0].flap_1p_n_m else None
+        self._subsets: dict[tuple[str, ...], tuple[ComplexArray, ComplexArray | None]] = {}
         self.has_pitch = nodes[0].pitch_gain is not None
         self.has_mass = nodes[0].mass_gain is not None
         self.has_noise = self._noise is not None
 
     def at(self, point: Point, names: tuple[str, ...]) -> Response:
         """The response of ``names``, all of which the signature must hold."""
-        offsets = self._coordinates - coordinates(np.array(point[:3]), self._extent)
-        squares = np.nansum(offsets**2, axis=1)
-        blend = np.exp((squares.min() - squares) / (2 * BLEND**2))
-        blend /= blend.sum()
-        weights = blend @ self._spread
-        columns = [self.signature.observables.index(name) for name in names]
-        table = self._gains[..., columns]
-        gains = np.tensordot(weights, table, 1)
-        distance = max(math.sqrt(squares.min()) - NEAR, 0.0)
-        for value, sd in ((PITCH, PITCH_SD), (MASS, MASS_SD)):
-            variance = gains[sd].real ** 2 + abs(ERROR_PER_DISTANCE * distance * gains[value]) ** 2
-            if np.isnan(offsets[0]).any():
-                # Without pitch or power, a whole stretch of the curve may fit.
-                variance += weights @ abs(table[:, value] - gains[value]) ** 2
-            if "accel_fa" in names and "accel_twist" not in names:
-                fore_aft = names.index("accel_fa")
-                variance[fore_aft] += abs(ONE_SIDE_ERROR * gains[value, fore_aft]) ** 2
-            gains[sd] = np.sqrt(variance)
+        weights, place, distance = self._locate(point)
+        table, noise = self._subset(names)
+        gains = (weights @ table.reshape(len(table), -1)).reshape(table.shape[1:])
+        values = gains[PITCH : MASS + 1 : 2]
+        variances = gains[PITCH_SD:].real ** 2 + abs(ERROR_PER_DISTANCE * distance * values) ** 2
+        if math.isnan(point.pitch + point.power + self._extent.sum()):
+            # Without pitch or power, a whole stretch of the curve may fit.
+            variances += np.tensordot(weights, abs(table[:, [PITCH, MASS]] - values) ** 2, 1)
+        if "accel_fa" in names and "accel_twist" not in names:
+            fore_aft = names.index("accel_fa")
+            variances[:, fore_aft] += abs(ONE_SIDE_ERROR * values[:, fore_aft]) ** 2
+        gains[PITCH_SD:] = np.sqrt(variances)
         gains[[PITCH, CURVATURE, PITCH_SD]] *= density_ratio(
             point, self.signature.air_density_kg_m3
         )
-        noise = None
-        if self._noise is not None:
-            noise = np.tensordot(weights, self._noise, 1)[np.ix_(columns, columns)]
+        if noise is not None:
+            noise = (weights @ noise).reshape(len(names), -1)
         pitch, mass = weights @ self._leverage
-        place = float(blend @ np.linspace(0, 1, STATIONS))
         flap_1p = None if self._flap_1p is None else complex(weights @ self._flap_1p)
         return Response(gains, noise, (pitch, mass), place, distance, flap_1p)
+
+    def noise_at(self, point: Point, names: tuple[str, ...]) -> tuple[ComplexArray, FloatArray]:
+        """Only the noise and leverage of ``at``."""
+        weights, noise = self._locate(point)[0], self._subset(names)[1]
+        assert noise is not None
+        return (weights @ noise).reshape(len(names), -1), weights @ self._leverage
+
+    def _locate(self, point: Point) -> tuple[FloatArray, float, float]:
+        """The nodes' weights, the place along the curve, and the distance from it."""
+        offsets = (self._coordinates - coordinates(np.array(point[:3]), self._extent)) ** 2
+        offsets[np.isnan(offsets)] = 0
+        distance = max(math.sqrt(offsets.sum(axis=1).min()) - NEAR, 0.0)
+        # A curtailed rotor answers to pitch as it would at that speed and pitch in more wind.
+        squares = offsets @ np.array([1, 1, 1 / (1 + 20 * distance) ** 2])
+        blend = np.exp((squares.min() - squares) / (2 * BLEND**2))
+        blend /= blend.sum()
+        return blend @ self._spread, float(blend @ _PLACES), distance
+
+    def _subset(self, names: tuple[str, ...]) -> tuple[ComplexArray, ComplexArray | None]:
+        """The nodes' gains, and their noise with each matrix as one row."""
+        if names not in self._subsets:
+            columns = [self.signature.observables.index(name) for name in names]
+            noise = self._noise
+            if noise is not None:
+                noise = noise[:, columns][..., columns].reshape(len(noise), -1)
+            self._subsets[names] = np.ascontiguousarray(self._gains[..., columns]), noise
+        return self._subsets[names]
 
 
 def density_ratio(point: Point, reference_kg_m3: float) -> float:

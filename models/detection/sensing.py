@@ -8,12 +8,13 @@ import numpy as np
 from ..arrays import ComplexArray
 from . import generic
 from .design import design_for
-from .observation import Observation, RootLoad
+from .observation import FLAP_PER_DEGREE, Observation, RootLoad
 from .response import MASS, MASS_SD, PITCH, PITCH_SD, Response, ResponseTable
 
 RANGES: Final = 8
 OFF_CURVE: Final = 0.1
 """Blocks this far off the signature's curve, as under curtailment, have a range of their own."""
+GRAVITY_ERROR_RAD: Final = math.radians(2)
 _ACCELEROMETERS: Final = ("accel_fa", "accel_twist", "accel_ss")
 
 
@@ -32,6 +33,7 @@ class Sensing:
         self.design = design_for(covered, blades)
         self.columns = np.array([available.index(name) for name in covered], int)
         self.unused = tuple(n for n in available if n in generic.KNOWN and n not in covered)
+        self._needs_azimuth = np.array([not name.endswith(("mean", "pairs")) for name in covered])
         self.learns_noise = table is None or not table.has_noise
         self.sizes_pitch = table is not None and table.has_pitch
         self.sizes_mass = (table is not None and table.has_mass) or "edge_q_2p" in covered
@@ -43,6 +45,19 @@ class Sensing:
         """Accelerometers that are watched for any 1P at all, since no trusted gain explains it."""
 
     def response(self, seen: Observation) -> Response:
+        response = self._response(seen)
+        if (
+            len(seen.loads) == 2
+            and (turned := abs(seen.azimuth_error or 0) - GRAVITY_ERROR_RAD) > 0
+        ):
+            # An azimuth that is slightly off turns every 1P against the blades' means.
+            marks = abs(response.gains[[PITCH, MASS]]) * turned * self._needs_azimuth
+            response.gains[[PITCH_SD, MASS_SD]] = np.hypot(
+                response.gains[[PITCH_SD, MASS_SD]].real, marks
+            )
+        return response
+
+    def _response(self, seen: Observation) -> Response:
         names, blades, table = self.design.names, self.design.blades, self.table
         if table is None:
             return Response(self._generic_gains(seen))
@@ -58,9 +73,9 @@ class Sensing:
 
     def _generic_gains(self, seen: Observation) -> ComplexArray:
         names, blades = self.design.names, self.design.blades
-        flap_per_rad = generic.flap_per_radian(seen)
+        flap_per_rad = seen.flap_per_rad
         gains = generic.generic_gains(names, blades, flap_per_rad)
-        usual = RootLoad(math.radians(flap_per_rad) / generic.FLAP_PER_DEGREE * 0.8, 0j)
+        usual = RootLoad(math.radians(flap_per_rad) / FLAP_PER_DEGREE * 0.8, 0j)
         turned = generic.turned_axes(names, blades, "flap", seen.loads.get("flap", usual))
         if "edge" in seen.loads:
             turned += generic.turned_axes(names, blades, "edge", seen.loads["edge"])
@@ -79,4 +94,4 @@ class Sensing:
             return 0
         if response.distance > OFF_CURVE:
             return RANGES
-        return int(np.clip(response.place * RANGES, 0, RANGES - 1))
+        return min(int(response.place * RANGES), RANGES - 1)

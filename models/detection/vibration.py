@@ -5,11 +5,14 @@ from typing import Final
 
 from msgspec import Struct
 
-from .cusum import MAX_STEP
 from .limits import MIN_SWAY_M
 from .noise import CORRELATION, MAX_RISE, MEMORY_BLOCKS, OWN_SHARE, doubt
 
 MEMORY_S: Final = 3600.0
+MAX_STEP: Final = 0.2
+"""Of the threshold, for one block."""
+SEARCH_COST: Final = 3.0
+"""Of log-likelihood, for taking the size and direction that fit best."""
 TWIST_SHARE: Final = 0.2
 """The nacelle twists far less than it sways."""
 
@@ -56,7 +59,7 @@ class Vibration(Struct):
         self.noise = before + (clipped - before) / min(self.count, MEMORY_BLOCKS)
         variance = max(self.noise, before + OWN_SHARE * (sample - before))
         weight = 1 / (variance * CORRELATION * doubt(self.count))
-        weight = min(weight, MAX_STEP * threshold / (2 * floor * abs(sway_m) + 1e-300))
+        weight = min(weight, MAX_STEP * threshold / max(abs(sway_m), floor) ** 2)
 
         mean = self.mean_m
         self.gone = max(self.gone + weight * (abs(sway_m - mean) ** 2 - abs(sway_m) ** 2), 0.0)
@@ -64,6 +67,7 @@ class Vibration(Struct):
         total = complex(*self.total) * fade + weight * sway_m
         self.total, self.weight = (total.real, total.imag), self.weight * fade + weight
         self.blocks += 1
-        self.level = (2 * floor * abs(total) - floor**2 * self.weight) / threshold
+        size = max(abs(self.mean_m), floor)
+        self.level = (2 * size * abs(total) - size**2 * self.weight) / (threshold + SEARCH_COST)
         if self.level <= 0 or self.gone > threshold:
             self.restart()

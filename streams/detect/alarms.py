@@ -11,6 +11,7 @@ from .state import DetectState, Standing
 
 LEAST_PATIENCE_BLOCKS: Final = 10
 MOST_PATIENCE_BLOCKS: Final = 240
+GAUGE_UPDATE_LOOKS: Final = 2
 
 
 class Alarms:
@@ -37,12 +38,9 @@ class Alarms:
             else:
                 new.append(finding)
         for finding in new:
-            # A fault that is already named does not become unknown while its evidence is young.
-            known = [s for s in self._state.standing if _family(s.alarm.cause) in finding.might_be]
-            if known:
-                for standing in known:
-                    standing.unsupported = 0
-                unmatched = [s for s in unmatched if s not in known]
+            # A named fault does not turn unknown while its evidence is young, only run out.
+            if any(_family(s.alarm.cause) in finding.might_be for s in self._state.standing):
+                unmatched = [s for s in unmatched if _family(s.alarm.cause) != "gauge"]
             elif vague := next((s for s in unmatched if s.alarm.cause == "unknown"), None):
                 unmatched.remove(vague)
                 self.support(vague, finding)
@@ -84,11 +82,19 @@ class Alarms:
         alarm, standing.unsupported = standing.alarm, 0
         other_blades = bool((set(alarm.blades) ^ set(finding.blades)) - set(finding.also_fits))
         if alarm.cause == finding.cause and alarm.channel == finding.channel and not other_blades:
+            standing.wanted = ""
             if alarm.blades == finding.blades:
                 standing.alarm = replace(alarm, summary=finding.summary)
             return
         if alarm.cause == finding.cause == "mass" and not finding.blades:
             return
+        if alarm.channel is not None:
+            # Offset and gain look alike until the load has varied: wait for the new kind to hold.
+            wanted = f"{finding.cause} {finding.channel}"
+            standing.wanted_for = standing.wanted_for + 1 if wanted == standing.wanted else 1
+            standing.wanted = wanted
+            if standing.wanted_for < GAUGE_UPDATE_LOOKS or (finding.blades and not alarm.blades):
+                return
         self._revise(
             standing,
             status="updated",

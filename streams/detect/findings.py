@@ -102,6 +102,8 @@ def judge(
         findings.append(Finding("unknown", summary, might_be=isolation.rivals))
     elif shaking and not sensing.is_aerodynamic and not named:
         findings.append(_vibration(shaking))
+    if "gauge" in isolation.rivals:
+        plausible -= isolation.rivals
     return Verdict(findings, refuted, plausible, _estimates(sensing, isolation, rotor, turbine))
 
 
@@ -117,12 +119,11 @@ def _estimates(
     if sensing.table is not None and isolation.misfit > POOR_FIT:
         warnings.append(wording.MISFIT)
     estimates.warnings = tuple(warnings)
-    if "gauge" in isolation.rivals:
-        return estimates
-    if rotor.pitch_is_sized:
+    hidden = isolation.rivals if "gauge" in isolation.rivals else ()
+    if rotor.pitch_is_sized and "pitch" not in hidden:
         estimates.misalignment_deg = tuple(np.degrees(rotor.pitch).tolist())
         estimates.misalignment_sd_deg = round(math.degrees(rotor.stated_pitch_sd), 4)
-    if rotor.mass_is_sized:
+    if rotor.mass_is_sized and "mass" not in hidden:
         estimates.mass = MassImbalance(
             kg_m=_three_digits(abs(rotor.mass)),
             angle_deg=round(_mass_angle_deg(rotor.mass, turbine), 1),

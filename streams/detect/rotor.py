@@ -31,6 +31,7 @@ QUIET_LOOK_EVERY: Final = 16
 OTHER_CHANNELS_BLOCKS: Final = 4
 """A channel must be gone, or back, for this long before the watch starts again on the new set."""
 AZIMUTH_BLOCKS: Final = 4
+AZIMUTH_MENDED: Final = 0.6
 LEAST_REFERENCE_BLOCKS: Final = 10
 
 
@@ -57,12 +58,10 @@ class Rotor:
         if block.left_out or block.operating is None:
             return
         seen = observe_block(block, turbine.blades)
-        wrong = (
-            wording.azimuth_off(math.degrees(seen.azimuth_error or 0))
-            if seen.azimuth_is_wrong
-            else None
-        )
-        self._doubt_azimuth(block, wrong)
+        if seen.azimuth_strain > 1:
+            self._doubt_azimuth(block, wording.azimuth_off(math.degrees(seen.azimuth_error or 0)))
+        elif seen.azimuth_strain < AZIMUTH_MENDED:
+            self._doubt_azimuth(block, None)
         self.warnings += [wording.channel_unusable(*bad) for bad in block.bad_channels.items()]
         if not block.phased:
             self.warnings.append(wording.NO_AZIMUTH)
@@ -109,7 +108,7 @@ class Rotor:
     def _measure_scale(self, seen: Observation) -> None:
         state, signature = self.state, self.profile.signature
         moment = (signature and signature.blade_moment_kg_m) or generic.blade_moment(seen)
-        now = (generic.flap_per_radian(seen), moment, seen.point.speed)
+        now = (seen.flap_per_rad, moment, seen.point.speed)
         share = 1 / min(state.blocks, 100)
         flap, mass, speed = (
             old + (new - old) * share for old, new in zip(state.scale, now, strict=True)
@@ -149,7 +148,7 @@ class Rotor:
             self._restart(watch, sensing)
             state.estimates.misalignment_deg = state.estimates.misalignment_sd_deg = None
         if not continues and not sensing.learns_noise:
-            watch.previous = None
+            watch.noise.previous = None
         values = dict(zip(seen.names, seen.values.tolist(), strict=True))
         since_s = watch.since_s
         if sensing.design.names:

@@ -16,6 +16,9 @@ class Standing(Struct):
     patience: int
     """Blocks without support after which it clears: more than it took to raise it."""
     unsupported: int = 0
+    wanted: str = ""
+    wanted_for: int = 0
+    """Another kind of gauge fault, and the looks in a row that have preferred it."""
 
 
 class Estimates(Struct, kw_only=True):
