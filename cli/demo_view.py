@@ -38,7 +38,7 @@ def print_demo(fleet: Sequence[DemoTurbine], seed: int) -> None:
         say(turbine.trace.turbine, found.headline, STYLES.get(found.level))
         if found.level != "ok":
             say("", found.action)
-        say("", f"Truth: {describe_truth(turbine.truth)}", "dim")
+        say("", f"Simulated truth: {describe_truth(turbine.truth)}", "dim")
         out.print()
     out.print(describe_run(fleet, seed), soft_wrap=True)
 
@@ -62,7 +62,7 @@ def describe_truth(truth: SimulatedTurbine) -> str:
         for blade, error in enumerate(truth.pitch_error_deg, 1)
         if error
     ]
-    text = wording.listing(faults) or "Healthy"
+    text = wording.listing(faults) or "no fault"
     if truth.weather.wake_pct:
         text += ", half in a neighbour's wake"
     if any(truth.pitch_error_deg) or any(truth.trim_deg):

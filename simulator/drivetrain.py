@@ -17,7 +17,7 @@ from .makes import AIR_DENSITY, GRAVITY, TIP_SPEED_RATIO, Make
 
 TOWER_DAMPING: Final = 0.01
 RATIO_STEP: Final = 0.25
-RATIOS: Final = np.arange(81) * RATIO_STEP
+RATIOS: Final = np.arange(0, 20.1, RATIO_STEP, dtype=np.float64)
 PITCHES_DEG: Final = range(-20, 111)
 
 

@@ -37,4 +37,4 @@ def mode(hz: float, damping: float, derivative: int = 0) -> Filter:
     warped = omega / math.tan(omega / (2 * PHYSICS_HZ))
     powers = np.array([[1, 2, 1], [1, 0, -1], [1, -2, 1]]) * warped ** np.arange(3)[:, None]
     denominator = np.array([omega**2, 2 * damping * omega, 1]) @ powers
-    return Filter(omega**2 * powers[derivative], denominator)
+    return Filter(omega**2 * powers[derivative], denominator.astype(np.float64))

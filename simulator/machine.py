@@ -7,6 +7,7 @@ from typing import Final
 import numpy as np
 
 from ..models.arrays import ComplexArray, FloatArray
+from ..models.asymmetry import asymmetry, blade_directions
 from ..schemas import channels as ch
 from .aerodynamics import STRIPS, blade_loads
 from .controller import STEP_S
@@ -41,7 +42,7 @@ class Machine:
         self, make: Make, weather: Weather, faults: Sequence[Fault], random: np.random.Generator
     ) -> None:
         self._make, self._faults = make, faults
-        self._blades = np.exp(2j * np.pi * np.arange(make.blades) / make.blades)
+        self._blades = blade_directions(make.blades)
         self._drivetrain = Drivetrain(make, weather.wind_m_s, random.uniform(0, math.tau))
         self.inflow = Inflow(make, weather, faults, random)
         self.pitch_system = PitchSystem(make.blades, faults)
@@ -78,8 +79,8 @@ class Machine:
             share = np.minimum(share, np.where(limit.active(time_s), limit.power_share, 1))
         for stop in of_kind(self._faults, Shutdown):
             share *= 1 - stop.active(time_s)
-        demands = (wind.rotor, wind.density, error.mean(0), self._blades @ mass, share)
-        coarse = self._drivetrain.run(Demands(*(each[::SAMPLES_PER_STEP] for each in demands)))
+        demands = Demands(wind.rotor, wind.density, error.mean(0), asymmetry(mass.T), share)
+        coarse = self._drivetrain.run(Demands._make(each[::SAMPLES_PER_STEP] for each in demands))
         steps = np.arange(len(time_s)) / SAMPLES_PER_STEP
         smooth = (np.interp(steps, np.arange(len(each)), each) for each in coarse[:-1])
         return Motion(*smooth, rotor_torque=coarse.rotor_torque[1:].repeat(SAMPLES_PER_STEP))

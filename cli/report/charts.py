@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ...models.arrays import ComplexArray
@@ -88,7 +89,7 @@ def coleman_paths(trace: Trace) -> Figure | None:
     paths = coleman_integrals(trace)
     if not paths:
         return None
-    figure, row = panels(len(paths), 2.5, PAGE_WIDTH_IN * len(paths) / 3)
+    figure, row = panels(len(paths), 2.3, PAGE_WIDTH_IN * len(paths) / 3)
     for axes, (title, path) in zip(row, paths.items(), strict=True):
         # Random wander must not be blown up to look like a fault: the frame is never smaller than
         # what a steady walk of half the usual step would cover.
@@ -131,9 +132,11 @@ def trim_steps(trace: Trace) -> Figure | None:
     figure, (axes,) = panels(1, 1.7)
     minutes = [0, *_minutes(points)]
     for blade, offsets in enumerate(trims.T):
-        look = {"color": BLADES[blade], "linewidth": 3 - 0.7 * blade, "label": f"Blade {blade + 1}"}
-        axes.stairs(offsets, minutes, baseline=None, **look)
-    axes.set_ylabel("Trim, °")
+        # Two blades often share an offset, so the later ones are dashed.
+        look = {"color": BLADES[blade], "linewidth": 2, "linestyle": ("-", "-", "--", ":")[blade]}
+        axes.stairs(offsets, minutes, baseline=None, label=f"Blade {blade + 1}", **look)
+    reach = 1.2 * np.abs(trims).max()
+    axes.set(ylabel="Trim, °", ylim=(-reach, reach))
     axes.grid(axis="y")
     _time_axis(figure, axes, trace)
     return figure
@@ -169,8 +172,7 @@ def _centre(axes: Axes, reach: float) -> None:
 
 
 def _blade_directions(axes: Axes, trace: Trace) -> None:
-    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
-    axes.plot(circle.real, circle.imag, color=PALE, linewidth=0.8)
+    axes.add_patch(Circle((0, 0), 1, fill=False, color=PALE, linewidth=0.8))
     for position, direction in enumerate(blade_directions(trace.settings.blades)):
         number = trace.settings.blade_label(position)
         # With an even number of blades, one's "less" is the opposite one's "more".

@@ -57,7 +57,7 @@ def render(
 
 
 def _commands_as_code(text: str) -> Markup:
-    return Markup(re.sub(r"`(rotortrim [a-z -]+)`", r"<code>\1</code>", escape(plain(text))))
+    return Markup(re.sub(r"`(rotortrim [a-z -]+)`", r"<code>\1</code>", str(escape(plain(text)))))
 
 
 def _fleet(judged: Sequence[tuple[Trace, Verdict]]) -> list[dict[str, Any]]:

@@ -92,11 +92,13 @@ def test_names_from_files_stay_text(visit, tmp_path):
         renamed = [f"<b>$\\x$風{n}_m_s2" for n, _ in enumerate(frame.channels[1:])]
         spectra.add([replace(frame, channels=("azimuth_deg", *renamed))])
     trace.spectrum = spectra.spectrum
-    write_report(tmp_path / "r.html", [trace], source=f"{name}\x1b\udcff", warnings=[name])
+    warnings = [name, "Run `rotortrim inspect`."]
+    write_report(tmp_path / "r.html", [trace], source=f"{name}\x1b\udcff", warnings=warnings)
     page = visit(tmp_path / "r.html")
     assert page.title() == f"Rotor balance: {name}"
     assert page.locator("script, b").count() == 0
     assert page.locator(".source").inner_text() == name + r"\x1b\udcff"
     assert name in page.locator("li").all_inner_texts()
+    assert "rotortrim inspect" in page.locator("code").all_inner_texts()
     assert page.get_by_alt_text("Order spectrum").is_visible()
     assert page.evaluate(DRAWN)
