@@ -6,21 +6,18 @@ import numpy as np
 
 from ..models import azimuth_repair, azimuth_sources
 from ..models.arrays import FloatArray
-from ..models.speed_from_spectrum import SEGMENT_S, track_speed
 from ..recordings.derived import Channels, drop, spread
 from ..recordings.log import IngestLog
-from ..recordings.resampling import resample
+from ..recordings.resampling import filled, resample
 from ..recordings.windows import Window
 from ..schemas import channels as ch
 from ..schemas.errors import InputError
 from ..schemas.settings import TurbineSettings
 from ..schemas.settings.recording import GENERATOR_SPEED, PULSE
+from .tracking import FASTEST_TRACKED_RPM, RPM, track
 
-RPM: Final = np.pi / 30
 FASTEST_ROTOR_RPM: Final = 300.0
 """A speed over this, with no azimuth to bear it out, is taken for a generator's."""
-FASTEST_TRACKED_RPM: Final = 40.0
-MIN_CONTRAST: Final = 1.1
 _BRIDGED_S: Final = 3.0
 """The longest hole in the azimuth that the speed may bridge."""
 _SPEED_UNITS: Final = {"rad/s": RPM, "°/s": 6.0, "Hz": 1 / 60}
@@ -62,7 +59,7 @@ class References:
         time = window.samples.time[known]
         azimuth = np.radians(self._in_degrees(channels[ch.AZIMUTH][known]))
         own = azimuth_repair.speed_from_azimuth(time, azimuth)
-        measured = _filled(window.samples.time, channels.get(ch.SPEED), time)
+        measured = filled(window.samples.time, channels.get(ch.SPEED), time)
         if spread(azimuth) == 0 and (measured is None or np.median(measured) > 1):
             return drop(channels, ch.AZIMUTH, "never changes", self._log)
         if np.mean(own) < -0.5 * RPM:
@@ -71,7 +68,7 @@ class References:
             self._log.warn(f"The azimuth is in {unit}, not degrees, and was converted.")
             azimuth, own = azimuth * _AZIMUTH_UNITS[unit], own * _AZIMUTH_UNITS[unit]
         self._reconcile(channels, window.label, own / RPM, measured)
-        measured = _filled(window.samples.time, channels.get(ch.SPEED), time)
+        measured = filled(window.samples.time, channels.get(ch.SPEED), time)
         azimuth = self._repaired(time, azimuth, own, measured, window.rate_hz)
         channels[ch.AZIMUTH] = np.full(len(known), np.nan)
         channels[ch.AZIMUTH][known] = np.degrees(azimuth)
@@ -83,7 +80,7 @@ class References:
     def complete(self, label: str, time: FloatArray, channels: Channels) -> None:
         """On even samples: make an azimuth from a pulse or from gravity, or else find a speed."""
         pulse = channels.pop(PULSE, None)
-        speed = _filled(time, channels.get(ch.SPEED), time)
+        speed = filled(time, channels.get(ch.SPEED), time)
         if speed is not None and self.source is None:
             if np.median(speed) > FASTEST_ROTOR_RPM:
                 raise self._generator_error(label, float(speed.mean()))
@@ -95,13 +92,13 @@ class References:
             found = azimuth_sources.from_pulses(time, np.nan_to_num(pulse), omega)
             self._adopt("pulse", found, label, time, channels)
         for place, name in enumerate(ch.root_channels("edge", self._turbine.blades)):
-            edge = _filled(time, channels.get(name), time) if self.source is None else None
+            edge = filled(time, channels.get(name), time) if self.source is None else None
             if edge is not None:
                 ahead = 2 * np.pi * (self._turbine.blade_label(place) - 1) / self._turbine.blades
                 found = azimuth_sources.from_gravity(time, edge) - ahead
                 self._adopt("gravity", found, label, time, channels)
         source = "channel" if ch.SPEED in channels else "azimuth" if self.source else None
-        if source is None and self._track(time, channels):
+        if source is None and track(time, channels, self._turbine, self._log):
             source = "spectrum"
         self._log.azimuth_source = self._log.azimuth_source or self.source
         self._log.speed_source = self._log.speed_source or source
@@ -113,7 +110,7 @@ class References:
         if known.sum() < 10:
             return
         own = azimuth_repair.speed_from_azimuth(time[known], azimuth[known]) / RPM
-        speed = _filled(time, channels.get(ch.SPEED), time[known])
+        speed = filled(time, channels.get(ch.SPEED), time[known])
         if source == "gravity" and speed is not None and np.median(speed) < 1:
             return  # A blade at rest swings too.
         self._reconcile(channels, label, own, speed)
@@ -194,37 +191,6 @@ class References:
             "late azimuth",
         )
         return mended.azimuth + speed * rows / rate_hz
-
-    def _track(self, time: FloatArray, channels: Channels) -> bool:
-        moving = [name for name, values in channels.items() if spread(values) > 0]
-        on_blades = [name for name in moving if name.startswith("flap")]
-        fixed = [name for name in moving if name.endswith("_m_s2") or name in (ch.NOD, ch.YAW)]
-        slowest = max(self._turbine.min_rotor_speed_rpm, 4.0)
-        if not (on_blades or fixed) or time[-1] - time[0] < 2 * SEGMENT_S:
-            return False
-        signals = np.column_stack([_filled(time, channels[n], time) for n in on_blades or fixed])
-        speed, contrast = track_speed(
-            signals,
-            (len(time) - 1) / float(time[-1] - time[0]),
-            1 if on_blades else self._turbine.blades,
-            slowest * RPM,
-            max(FASTEST_TRACKED_RPM, 4 * slowest) * RPM,
-        )
-        heard = contrast > MIN_CONTRAST
-        if heard.mean() < 0.3:
-            return False
-        channels[ch.SPEED] = np.where(heard, speed / RPM, np.nan)
-        self._log.warn(
-            "No speed was recorded. It was tracked from the rotor's lines in the spectrum."
-        )
-        return True
-
-
-def _filled(time: FloatArray, values: FloatArray | None, at: FloatArray) -> FloatArray | None:
-    """With every hole bridged."""
-    if values is None or not (known := np.isfinite(values)).any():
-        return None
-    return np.interp(at, time[known], values[known])
 
 
 def _any_moves(channels: Channels) -> bool:

@@ -10,12 +10,23 @@ import numpy as np
 from ..schemas import channels as ch
 from ..schemas.errors import InputError
 from ..schemas.frames import MAX_CHANNEL_NAME_LENGTH
-from ..schemas.settings.recording import PULSE, ROLES, TIME, RecordingSettings
+from ..schemas.settings.recording import COLLECTIVE_PITCH, PULSE, ROLES, TIME, RecordingSettings
 from .names import Match, declared_unit, is_accelerometer, readings, recognise
 from .table import Column, Floats, Table
 from .units import factor, squash
 
 MAX_OTHER_ACCELEROMETERS: Final = 24
+_BETTER_ROLES: Final = {
+    COLLECTIVE_PITCH: "pitch1_deg",
+    **{
+        f"{worse}{blade}_knm": f"{better}{blade}_knm"
+        for worse, better in (("out_of_plane", "flap"), ("in_plane", "edge"))
+        for blade in range(1, ch.MAX_BLADES + 1)
+    },
+}
+"""A role is not looked for where the file has the better one."""
+_ANY_WILL_DO: Final = (ch.WIND, ch.DENSITY, ch.POWER)
+"""These only place the operating point, and simulators put out several of each."""
 
 
 class Source(NamedTuple):
@@ -54,7 +65,8 @@ def find_layout(table: Table, settings: RecordingSettings) -> Layout:
         if match and match.role not in settings.columns and index not in mapped.values():
             rivals.setdefault(match.role, []).append((index, match))
     for role, candidates in rivals.items():
-        chosen[role] = _best(table, candidates, layout)
+        if _BETTER_ROLES.get(role) not in {*rivals, *mapped}:
+            chosen[role] = _best(table, candidates, layout)
     for role in (role for role in ROLES if role in chosen):
         index, match = chosen[role]
         if source := _source(table, index, match, settings, layout):
@@ -98,14 +110,17 @@ def _best(table: Table, candidates: list[tuple[int, Match]], layout: Layout) -> 
 
     (first, match), *others = sorted(candidates, key=merit)
     tied = [other[0] for other in others if merit(other) == merit((first, match))]
-    # Simulators put out the wind at many points, and some channels twice.
-    if tied and match.role != ch.WIND and not _identical(table, [first, *tied]):
-        one, other = table.columns[first].name, table.columns[tied[0]].name
-        both = f"are both named {one!r}" if one == other else f"({one!r}, {other!r}) look alike"
+    if not tied or _identical(table, [first, *tied]):
+        return first, match
+    one, other = table.columns[first].name, table.columns[tied[0]].name
+    both = f"are both named {one!r}" if one == other else f"({one!r}, {other!r}) look alike"
+    doubt = f"columns could be {match.role}: {first + 1} and {tied[0] + 1} {both}"
+    remedy = f"set recording.columns.{match.role} to the right one's number."
+    if match.role in _ANY_WILL_DO:
+        layout.notes.append(f"Two {doubt}. The first is used; for another, {remedy}")
+    else:
         layout.ambiguities[match.role] = (
-            f"two columns could be {match.role}: {first + 1} and {tied[0] + 1} {both}, and their "
-            f"values differ. Remove the duplicate, or set recording.columns.{match.role} to the "
-            "right one's number."
+            f"two {doubt}, and their values differ. Remove the duplicate, or {remedy}"
         )
     return first, match
 

@@ -48,7 +48,7 @@ _PATTERNS: Final[dict[str, tuple[str, ...]]] = {
         "date|datum",
     ),
     ch.AZIMUTH: (
-        "(?:rotor|rot|lss)?(?:azimuth|azimut|azim|azi)(?:angle|position)?",
+        "(?:rotor|rot|lss)?(?:azimuth|azimut|azim|azi|azm)(?:angle|position)?",
         "(?:rotor|rot|lss|shaft)(?:position|pos|angle)|psi|az|lss(?:tip|gag)px[as]?|lssgagp",
         "(?:blade1|b1)azimuth(?:angle)?|azimuth(?:blade|b)?1",
     ),
@@ -58,7 +58,10 @@ _PATTERNS: Final[dict[str, tuple[str, ...]]] = {
         "omega|rpm|nrot(?:or)?|rtspeed|rotationalspeed",
         "speed",
     ),
-    GENERATOR_SPEED: ("(?:measured)?(?:generator|gen|hss)(?:speed|spd|rpm|drehzahl)", "hsshftv"),
+    GENERATOR_SPEED: (
+        "(?:generator|gen|hss)(?:speed|spd|rpm|drehzahl)",
+        "hsshftv|measuredgeneratorspeed",
+    ),
     PULSE: ("(?:rotor|azimuth|index|tacho?|1p)?pulse|tacho?|keyphasor|onceper(?:rev|turn)",),
     ch.POWER: (
         "(?:active|electrical|electric|elec|generator|gen|grid)?(?:power|pwr)|pel(?:ec)?|leistung",
@@ -76,12 +79,14 @@ _PATTERNS: Final[dict[str, tuple[str, ...]]] = {
     "flap{}_knm": (
         *_per_blade("flap(?:wise)?|flp"),
         f"(?:root)?myb{_N}",
-        f"blade{_N}my(?:root|principal)axes",
+        f"blade{_N}myrootaxes",
+        f"blade{_N}myprincipalaxes",
     ),
     "edge{}_knm": (
         *_per_blade("edge(?:wise)?|edg|leadlag"),
         f"(?:root)?mxb{_N}",
-        f"blade{_N}mx(?:root|principal)axes",
+        f"blade{_N}mxrootaxes",
+        f"blade{_N}mxprincipalaxes",
     ),
     "out_of_plane{}_knm": (*_per_blade("outofplane|oop"), f"rootmyc{_N}", f"bladeroot{_N}my"),
     "in_plane{}_knm": (*_per_blade("inplane|ip"), f"rootmxc{_N}", f"bladeroot{_N}mx"),
@@ -106,7 +111,7 @@ _NAMED: Final = [
 # HAWC2 names say little, so these match name and description together. In its blade axes x is
 # edgewise and y downwind, which makes the flapwise moment -Mx.
 _BLADE: Final = f"mbdyblade{_N}(?:nodenr1|s000mss000)cooblade(?P=n).*"
-_HUB: Final = f"mbdy(?:blade|hub){_N}nodenr[12]coohub(?P=n).*"
+_HUB: Final = f"mbdyblade{_N}nodenr1coohub(?P=n).*"
 _DESCRIBED: Final = [
     (role, sign, re.compile(pattern))
     for role, sign, pattern in (

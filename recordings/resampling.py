@@ -30,6 +30,13 @@ def resample(time: Floats, values: Floats, grid: Floats, longest_s: float = MAX_
     return np.where(bridged, np.interp(grid, time[known], values[known]), np.nan)
 
 
+def filled(time: Floats, values: Floats | None, at: Floats) -> Floats | None:
+    """Values at other times, with every hole bridged. None if there are none."""
+    if values is None or not (known := np.isfinite(values)).any():
+        return None
+    return np.interp(at, time[known], values[known])
+
+
 def with_stamps_settled(window: Window) -> Window:
     """Move rows onto the grid if they were sampled evenly and only their stamps stray."""
     time = window.samples.time

@@ -57,6 +57,11 @@ def analysed(data, recording=None, sized=True, **turbine):
     return analyze_tables(tables, fleet, "T").analysis
 
 
+@cache
+def clean(name="fleet/T05/2.parquet", rows=None, without=()):
+    return analysed(record(name)[:rows].drop(columns=list(without)))
+
+
 def causes(analysis):
     return [(alarm.cause, alarm.blades) for alarm in analysis.alarms]
 

@@ -1,7 +1,11 @@
 """Another convention is corrected with a warning, or refused. It never moves the blame."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from rotortrim.api import InputError, Settings
 from rotortrim.api.ingest import read_frames
@@ -12,10 +16,10 @@ from tests.recordings.known_fault import (
     EDGE,
     FLAP,
     PITCH,
-    TOWER_TOP,
     analysed,
     assert_finds_the_fault,
     causes,
+    clean,
     needs_records,
     record,
     warned,
@@ -39,7 +43,7 @@ def swapped(frame, *groups):
 
 
 def assert_phases_are_true(found, within_deg=0.5):
-    true, seen = (a.one_p["yaw_moment_knm"].phase_deg for a in (analysed(record()), found))
+    true, seen = (a.one_p["yaw_moment_knm"].phase_deg for a in (clean(), found))
     assert abs((seen - true + 180) % 360 - 180) < within_deg
 
 
@@ -73,10 +77,8 @@ def test_settings_that_are_wrong_are_corrected_too():
 @pytest.mark.parametrize("file", ["fleet/T05/1.parquet", "fleet/T05/3.parquet"])
 def test_inverted_gauges_are_told_from_a_zero_at_the_bottom(file, names, zero):
     found = analysed(inverted(reading(record(file), zero), names))
-    assert found.one_p == analysed(record(file)).one_p or all(
-        z.phase_deg == pytest.approx(analysed(record(file)).one_p[name].phase_deg, abs=0.3)
-        for name, z in found.one_p.items()
-    )
+    for name, true in clean(file).one_p.items():
+        assert found.one_p[name].phase_deg == pytest.approx(true.phase_deg, abs=0.3)
     assert causes(found) == [("pitch", (3,))]
     assert warned(found, names[0])
 
@@ -107,10 +109,6 @@ def test_one_gauge_in_two_columns_is_refused():
 
 @pytest.mark.parametrize("blades", [2, 4])
 def test_the_gauges_show_how_many_blades_there_are(blades):
-    from dataclasses import replace
-
-    import pandas as pd
-
     found = analysed(
         pd.DataFrame(SimulatedTurbine(replace(FIVE_MW, blades=blades)).run(300)), sized=False
     )
@@ -170,7 +168,7 @@ def test_a_dead_azimuth_is_replaced_from_gravity():
 
 def test_speed_alone_gives_amplitudes_and_no_phases():
     found = analysed(record().drop(columns=["azimuth_deg", *EDGE]))
-    true = analysed(record()).one_p["yaw_moment_knm"].amplitude
+    true = clean().one_p["yaw_moment_knm"].amplitude
     assert found.one_p["yaw_moment_knm"].amplitude == pytest.approx(true, rel=0.15)
     assert {z.phase_deg for z in found.one_p.values()} == {None}
 
@@ -185,8 +183,6 @@ def test_accelerometers_alone_give_the_speed_and_name_no_blade(file):
 
 
 def test_a_tower_mode_alone_is_no_rotor():
-    from scipy.signal import lfilter
-
     frame = record()[["time_s", *ACCELS]]
     noise = np.random.default_rng(0).normal(size=(2, 6000, 3))
     frame[ACCELS] = (
@@ -197,10 +193,13 @@ def test_a_tower_mode_alone_is_no_rotor():
 
 
 def test_moments_in_the_rotors_plane_are_turned_into_the_blades_axes():
-    frame = record().drop(columns=TOWER_TOP)
-    for blade, error in zip((1, 2, 3), (0, 0, -0.6), strict=True):
-        true = np.radians(frame[f"pitch{blade}_deg"] + error)
+    frame = record("fleet/T05/1.parquet")
+    for blade in (1, 2, 3):
+        pitch = np.radians(frame[f"pitch{blade}_deg"])
         flap, edge = frame.pop(f"flap{blade}_knm"), frame.pop(f"edge{blade}_knm")
-        frame[f"RootMyc{blade} (kN-m)"] = flap * np.cos(true) - edge * np.sin(true)
-        frame[f"RootMxc{blade} (kN-m)"] = flap * np.sin(true) + edge * np.cos(true)
-    assert_finds_the_fault(analysed(frame))
+        frame[f"RootMyc{blade} (kN-m)"] = flap * np.cos(pitch) - edge * np.sin(pitch)
+        frame[f"RootMxc{blade} (kN-m)"] = flap * np.sin(pitch) + edge * np.cos(pitch)
+    found = analysed(frame)
+    assert_finds_the_fault(found)
+    assert found.one_p["flap1_knm"] == clean("fleet/T05/1.parquet").one_p["flap1_knm"]
+    assert warned(found, "turned by the reported pitch")

@@ -14,6 +14,7 @@ from tests.recordings.known_fault import (
     analysed,
     assert_finds_the_fault,
     causes,
+    clean,
     needs_records,
     record,
     warned,
@@ -109,9 +110,12 @@ HABITS = {
 }
 
 
+NACELLE = ("fleet/T06/1.parquet", None, (*FLAP, *EDGE, *TOWER_TOP))
+
+
 def nacelle_only():
     """T06 has 1° on blade 1. With no root moments, the blade's number hangs on the azimuth."""
-    return record("fleet/T06/1.parquet").drop(columns=FLAP + EDGE + TOWER_TOP)
+    return record(NACELLE[0]).drop(columns=list(NACELLE[2]))
 
 
 @pytest.mark.parametrize("habit", HABITS)
@@ -123,9 +127,9 @@ def test_a_habit_leaves_the_answer_alone(habit):
 
 @pytest.mark.parametrize("habit", HABITS)
 def test_a_habit_leaves_the_answer_of_accelerometers_alone(habit):
-    clean, found = analysed(nacelle_only()), analysed(HABITS[habit](nacelle_only()))
+    found = analysed(HABITS[habit](nacelle_only()))
     assert causes(found) == [("pitch", (1,))]
-    np.testing.assert_allclose(found.pitch_error_deg, clean.pitch_error_deg, atol=0.1)
+    np.testing.assert_allclose(found.pitch_error_deg, clean(*NACELLE).pitch_error_deg, atol=0.1)
 
 
 def test_a_clean_record_draws_no_warning():
@@ -135,7 +139,7 @@ def test_a_clean_record_draws_no_warning():
 def test_an_azimuth_that_is_a_row_late_gets_its_phase_back():
     found = analysed(HABITS["azimuth a row late"](nacelle_only()))
     assert warned(found, "logged 0.1 s later")
-    phases = [a.one_p["accel_fa_left_m_s2"].phase_deg for a in (found, analysed(nacelle_only()))]
+    phases = [a.one_p["accel_fa_left_m_s2"].phase_deg for a in (found, clean(*NACELLE))]
     assert phases[0] == pytest.approx(phases[1], abs=1)
 
 

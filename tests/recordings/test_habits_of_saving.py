@@ -1,5 +1,7 @@
 """However a record is saved, its fault is found on the same blade and at the same size."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from rotortrim.api import InputError
 from tests.recordings.known_fault import (
     analysed,
     assert_finds_the_fault,
+    clean,
     needs_records,
     record,
     warned,
@@ -99,6 +102,10 @@ SAVED = {
     "four digits past 1,000 s": lambda: csv(
         short().assign(time_s=lambda f: f.time_s + 850), float_format="%.4g"
     ).encode(),
+    "negatives in brackets": lambda: re.sub(r",-([\d.]+)(?=[,\n])", r",(\1)", csv()).encode(),
+    "units beside the numbers": lambda: csv(
+        short().assign(power_kw=lambda f: (f.power_kw / 1e3).round(4).astype(str) + " MW")
+    ).encode(),
     "a cut last row": lambda: csv()[:-90].encode(),
     "a row of totals": lambda: (csv() + "Mean," + ",".join(["1"] * 19) + "\n").encode(),
 }
@@ -108,12 +115,12 @@ SAVED = {
 def test_a_file_gives_the_clean_answer_however_it_was_saved(habit, tmp_path):
     path = tmp_path / "saved.csv"
     path.write_bytes(SAVED[habit]())
-    found, clean = analysed(path), analysed(short())
+    found, true = analysed(path), clean(rows=3000)
     assert_finds_the_fault(found)
-    np.testing.assert_allclose(found.pitch_error_deg, clean.pitch_error_deg, atol=0.005)
+    np.testing.assert_allclose(found.pitch_error_deg, true.pitch_error_deg, atol=0.005)
     assert found.recorded_s == pytest.approx(300, abs=0.15)
     assert found.rotor_speed_rpm == pytest.approx(short().rotor_speed_rpm.mean(), abs=0.05)
-    assert found.channels == clean.channels
+    assert found.channels == true.channels
 
 
 def test_a_day_that_could_be_a_month_is_named_until_the_settings_say(tmp_path):
