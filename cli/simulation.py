@@ -1,14 +1,14 @@
 """What ``simulate`` shows: each command as it is answered, then the truth beside the trim."""
 
 import signal
+import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from math import isfinite
 from typing import Any
 
-import numpy as np
 from rich.table import Table
 
 from ..api.live_fleet import run_live
@@ -30,23 +30,16 @@ def watch_simulation(
     as_json: bool,
 ) -> None:
     answers: dict[str, Answers] = {id_: {} for id_ in fleet}
-    elapsed_s, notes = 0.0, console(stderr=True)
-    total = duration_s if isfinite(duration_s) else None
+    elapsed_s, total = 0.0, duration_s if isfinite(duration_s) else None
     with _stop_on_signal() as stop, progress("Simulating", total) as advance:
-        for step, (elapsed_s, acks) in enumerate(
-            run_live(settings, fleet, duration_s, speed, stop.is_set)
-        ):
-            if not step:
-                notes.print(
-                    f"Simulating {', '.join(map(plain, list(fleet)[:3]))}"
-                    f"{f' and {len(fleet) - 3} more' if len(fleet) > 3 else ''} at {speed:g} times "
-                    "real time. Ctrl-C ends with a summary.",
-                    soft_wrap=True,
-                )
+        for now_s, acks in run_live(settings, fleet, duration_s, speed, stop.is_set):
+            if not elapsed_s:
+                _note(f"Simulating at {speed:g} times real time. Ctrl-C ends with a summary.")
+            elapsed_s = now_s
             for ack in acks:
                 if answers[ack.turbine].setdefault((ack.sequence, ack.status), ack) is ack:
-                    notes.print(f"{_clock(elapsed_s)}  {_describe(ack)}", soft_wrap=True)
-            advance(elapsed_s)
+                    _note(f"{_clock(now_s)}  {_describe(ack)}")
+            advance(now_s)
     results = [_result(id_, turbine, answers[id_].values()) for id_, turbine in fleet.items()]
     if as_json:
         print_json({"simulated_s": elapsed_s, "turbines": results})
@@ -65,23 +58,27 @@ def _stop_on_signal() -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
+def _note(line: str) -> None:
+    print(plain(line), file=sys.stderr)
+
+
 def _describe(ack: Ack) -> str:
     outcome = f"trim {_angles(ack.trim_deg)}°" if ack.status == "applied" else ack.reason
-    return plain(f"{ack.turbine} {ack.status} command {ack.sequence}: {outcome}")
+    return f"{ack.turbine} {ack.status} command {ack.sequence}: {outcome}"
 
 
-def _result(id_: str, turbine: SimulatedTurbine, acks: Iterable[Ack]) -> dict[str, Any]:
-    statuses = [ack.status for ack in acks]
+def _result(id_: str, turbine: SimulatedTurbine, acks: Collection[Ack]) -> dict[str, Any]:
+    applied = [ack for ack in acks if ack.status == "applied"]
     return {
         "id": id_,
         "truth": {
             "pitch_error_deg": turbine.pitch_error_deg,
-            "mass_kg_m": round(float(abs(asymmetry(np.array(turbine.mass_kg_m))))),
+            "mass_kg_m": round(float(abs(asymmetry(turbine.mass_kg_m)))),
+            "spread_left_deg": turbine.spread_deg,
         },
-        "trim_deg": turbine.trim_deg,
-        "steps": statuses.count("applied"),
-        "refused": statuses.count("refused"),
-        "spread_deg": turbine.spread_deg,
+        "trim_deg": applied[-1].trim_deg if applied else (0.0,) * turbine.make.blades,
+        "steps": len(applied),
+        "refused": len(acks) - len(applied),
     }
 
 
@@ -95,7 +92,7 @@ def _print_summary(results: list[dict[str, Any]], elapsed_s: float) -> None:
             ", ".join(faults) or "none",
             _angles(result["trim_deg"]) if any(result["trim_deg"]) else "none",
             str(result["steps"]),
-            f"{max(errors) - min(errors):.2f} to {result['spread_deg']:.2f}",
+            f"{max(errors) - min(errors):.2f} to {result['truth']['spread_left_deg']:.2f}",
         )
     out = console()
     out.print(f"After {_clock(elapsed_s)} of simulated time:")

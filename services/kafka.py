@@ -45,7 +45,7 @@ class KafkaServer(Server):
         self.java = [java, *JVM_OPTIONS, "-cp", str(kafka_jars() / "*")]
         super().__init__(port)
         controller = f"{HOST}:{free_port()}"
-        self.format_options: list[str] = []
+        self.format_options = ["--standalone"]
         self.properties = SINGLE_NODE | {
             "log.dirs": "data",
             "listeners": f"CLIENTS://{self.address},CONTROLLER://{controller}",
@@ -70,7 +70,7 @@ class KafkaServer(Server):
 
     def _format(self) -> None:
         cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        tool = ["kafka.tools.StorageTool", "format", "--standalone", "--config=server.properties"]
+        tool = ["kafka.tools.StorageTool", "format", "--config=server.properties"]
         done = subprocess.run(
             [*self.java, *tool, f"--cluster-id={cluster}", *self.format_options],
             cwd=self.folder,

@@ -18,6 +18,10 @@ from .process import DEPLOY, HOST, free_port
 from .redis import RedisServer
 
 USERS: Final = ("worker", "operator", "gateway", "stranger")
+REDIS_RIGHTS: Final = {
+    "worker": "~rotortrim:* +@all -@dangerous",
+    "operator": "%R~rotortrim:* ~rotortrim:fleet-orders +@all -@dangerous",
+}
 _LOGIN: Final = "org.apache.kafka.common.security.{}LoginModule required {};"
 
 
@@ -29,8 +33,16 @@ class Authority:
         self._key = ec.generate_private_key(ec.SECP256R1())
         self.ca_file = str(folder / "ca.pem")
         usage = x509.KeyUsage(
-            *[False] * 5, True, True, False, False
-        )  # Signs certificates and CRLs.
+            digital_signature=False,
+            content_commitment=False,
+            key_encipherment=False,
+            data_encipherment=False,
+            key_agreement=False,
+            key_cert_sign=True,
+            crl_sign=True,
+            encipher_only=False,
+            decipher_only=False,
+        )
         Path(self.ca_file).write_bytes(self._sign("authority", self._key, usage, ca=True))
 
     def issue(self, name: str, key_password: str = "") -> str:
@@ -97,7 +109,7 @@ class SecuredKafka(KafkaServer):
             f"{clients}.scram-sha-256.sasl.jaas.config": _LOGIN.format("scram.Scram", ""),
             f"{clients}.scram-sha-512.sasl.jaas.config": _LOGIN.format("scram.Scram", ""),
         }
-        self.format_options = [
+        self.format_options += [
             f"--add-scram=SCRAM-SHA-{bits}=[name={user},password={password}]"
             for user, password in self.passwords.items()
             for bits in (256, 512)
@@ -116,17 +128,17 @@ class SecuredKafka(KafkaServer):
 
 
 class SecuredRedis(RedisServer):
-    """Takes TLS with a client's certificate, and one user, who is kept to rotortrim's keys."""
+    """Takes TLS with a client's certificate, and the users ``worker`` and ``operator``."""
 
     def __init__(self, authority: Authority) -> None:
         super().__init__()
         self.url = f"rediss://{self.address}/0"
-        self.username, self.password = "rotortrim", secrets.token_hex(12)
+        self.password = secrets.token_hex(12)
         identity = authority.issue("redis")
         self.options = [
             *("--port", "0", "--tls-port", str(self.port), "--tls-ca-cert-file", authority.ca_file),
             *("--tls-cert-file", identity, "--tls-key-file", identity),
             *("--user", "default", "off"),
-            *("--user", self.username, "on", f">{self.password}"),
-            *("~rotortrim:*", "+@all", "-@dangerous"),
         ]
+        for user, rights in REDIS_RIGHTS.items():
+            self.options += ["--user", user, "on", f">{self.password}", *rights.split()]

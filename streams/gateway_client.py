@@ -24,7 +24,7 @@ from .gateway_turbine import GatewayTurbine, PitchController
 from .topics import ensure_topics, partition_of, topic_names
 
 with needs_extra("gateway", "The gateway client"):
-    from kafka import TopicPartition
+    from kafka.structs import TopicPartition
 
     from .gateway_uplink import WINDOW_BYTES, Uplink
 
@@ -51,8 +51,11 @@ class GatewayClient:
         max_buffer_bytes: int = 256_000_000,
     ) -> None:
         for turbine in turbines:
-            if not 0 < len(turbine) <= MAX_ID_LENGTH:
-                raise InputError(f"The id {turbine!r} must have 1 to {MAX_ID_LENGTH} characters.")
+            is_text = turbine.encode(errors="replace").decode() == turbine
+            if not (is_text and 0 < len(turbine) <= MAX_ID_LENGTH):
+                raise InputError(
+                    f"The id {turbine!r} must be 1 to {MAX_ID_LENGTH} characters of valid text."
+                )
         self._kafka, self._ids = settings.kafka, frozenset(turbines)
         partitions = ensure_topics(self._kafka)
         with ExitStack() as stack:

@@ -33,7 +33,7 @@ class Uplink:
         self._sent: list[tuple[Frame, Any]] = []
         self._bytes = 0
         # Workers drop repeated frames, so order is all that the producer has to keep.
-        self._producer = connect_producer(
+        self._producer: Any = connect_producer(
             kafka,
             enable_idempotence=False,
             max_in_flight_requests_per_connection=1,

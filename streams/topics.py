@@ -1,14 +1,11 @@
 """The topics' names, and their creation."""
 
 from contextlib import closing
-from typing import TYPE_CHECKING, Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from ..schemas.errors import InputError
 from ..schemas.settings.servers import KafkaSettings
 from .connections import BOOTSTRAP_TIMEOUT_S, connect_admin, kafka_errors
-
-if TYPE_CHECKING:
-    from kafka import KafkaAdminClient
 
 RETENTION_DAYS: Final = {
     "frames": 2,
@@ -78,13 +75,13 @@ def ensure_topics(kafka: KafkaSettings) -> int:
     return next(iter(counts.values()), partitions)
 
 
-def _partition_counts(admin: "KafkaAdminClient", names: Topics) -> dict[str, int]:
+def _partition_counts(admin: Any, names: Topics) -> dict[str, int]:
     # Asking for all topics, not for ours by name, cannot make a broker create them its own way.
-    topics: list[Any] = admin.describe_topics()
+    topics = admin.describe_topics()
     return {topic["name"]: len(topic["partitions"]) for topic in topics if topic["name"] in names}
 
 
-def _create(admin: "KafkaAdminClient", names: list[str], partitions: int, replicas: int) -> None:
+def _create(admin: Any, names: list[str], partitions: int, replicas: int) -> None:
     from kafka import errors
 
     wanted = {

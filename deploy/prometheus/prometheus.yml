@@ -1,5 +1,5 @@
 global:
-  scrape_interval: 15s
+  scrape_interval: 30s  # A turbine has news once a block, which is about as long.
   evaluation_interval: 15s
 
 rule_files: [rules.yml]

@@ -38,6 +38,8 @@ class Metrics:
         self._turbines: dict[int, dict[str, Latest]] = {}
         self._lag: dict[tuple[str, int], int] = {}
         self._counts: dict[str, Counter[str]] = {name: Counter() for name in _COUNTERS}
+        # A series that first appears at 1 shows no increase.
+        self._counts["commands"].update(probe=0, correct=0, revert=0)
         self._problems = {"worker": "starting"}
         self._beat_s = clock()
         self._commits = Histogram(

@@ -100,8 +100,10 @@ def _findings(diagnosis: Diagnosis) -> Iterator[Sample]:
 
 
 def _pitch(diagnosis: Diagnosis, status: TrimStatus | None) -> Iterator[Sample]:
-    # Without a signature, only trimming's probes can size the error.
-    sized = diagnosis if diagnosis.pitch_error_deg else status and status.findings
+    # Without a signature only probes can size the error. A new alarm puts an old size in doubt.
+    alarmed = any(alarm.cause in ("pitch", "unknown") for alarm in diagnosis.alarms)
+    outdated = status is None or (alarmed and status.phase in ("idle", "done"))
+    sized = diagnosis if diagnosis.pitch_error_deg or outdated else status and status.findings
     if sized and (errors := sized.pitch_error_deg):
         trims = diagnosis.trim_deg or (0.0,) * len(errors)
         left = [error + trim for error, trim in zip(errors, trims, strict=False)]

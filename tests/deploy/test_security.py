@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from kafka.errors import TopicAuthorizationFailedError
 from msgspec.structs import asdict, replace
+from redis.exceptions import NoPermissionError
 from typer.testing import CliRunner
 
 from benchmarks.worker_process import WorkerProcess
@@ -21,7 +22,9 @@ from rotortrim.streams import connections
 from rotortrim.streams.connections import connect_producer, connect_redis
 from rotortrim.streams.gateway_client import GatewayClient
 from rotortrim.streams.topics import ensure_topics
-from services.secured import Authority, SecuredKafka, SecuredRedis
+from rotortrim.streams.worker.keys import Keys
+from services.process import DEPLOY
+from services.secured import REDIS_RIGHTS, Authority, SecuredKafka, SecuredRedis
 from tests.server_fixtures import eventually, or_skip
 from tests.streams.gateway_parts import PROBE, Clock, Controller, command
 
@@ -69,7 +72,7 @@ def redis_settings(redis, authority, monkeypatch):
     monkeypatch.setenv("ROTORTRIM_REDIS_PASSWORD", redis.password)
     return RedisSettings(
         url=redis.url,
-        username=redis.username,
+        username="worker",
         ca_file=authority.ca_file,
         cert_file=authority.issue("client"),
     )
@@ -158,7 +161,21 @@ def test_forgotten_tls_or_sasl_is_pointed_to(kafka, authority, monkeypatch):
 
 def test_redis_takes_tls_a_certificate_and_a_password(redis_settings):
     with connect_redis(redis_settings) as client:
-        assert client.acl_whoami() in ("rotortrim", b"rotortrim")
+        assert client.set("rotortrim:anything", 1)
+
+
+def test_operator_cannot_reach_a_workers_outbox_in_redis(redis_settings):
+    shard = Keys("rotortrim").shard("rebalance", 0)
+    with connect_redis(replace(redis_settings, username="operator")) as client:
+        assert not client.hexists(shard, "unknown")
+        with pytest.raises(NoPermissionError):
+            client.hset(shard, "outbox", b"")
+
+
+def test_manual_gives_the_redis_rights_that_are_tested():
+    manual = (DEPLOY.parent / "docs/security.md").read_text(encoding="utf-8")
+    for user, rights in REDIS_RIGHTS.items():
+        assert f"user {user} on >PASSWORD {rights}\n" in manual
 
 
 def test_each_fault_in_reaching_redis_is_named(redis, redis_settings, tmp_path, monkeypatch):
@@ -190,7 +207,9 @@ def test_every_command_works_with_the_least_rights_and_shows_no_password(
     kafka, redis, as_user, redis_settings, tmp_path, capfd
 ):
     configs = {
-        user: write_settings(tmp_path / f"{user}.toml", as_user(user), redis_settings)
+        user: write_settings(
+            tmp_path / f"{user}.toml", as_user(user), replace(redis_settings, username=user)
+        )
         for user in ("worker", "operator", "gateway")
     }
     pd.DataFrame(SimulatedTurbine().run(200)).to_parquet(tmp_path / "recorded.parquet")

@@ -1,11 +1,15 @@
 """``make services``, and the servers that tests start."""
 
+import re
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import psutil
 import pytest
+import yaml
 from redis import Redis
 
 from rotortrim.schemas.settings.servers import KafkaSettings
@@ -83,3 +87,41 @@ def test_missing_program_skips_a_test_but_fails_it_in_ci(monkeypatch, tmp_path, 
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(outcome.Exception, match="java is not on PATH"), or_skip():
         KafkaServer()
+
+
+def test_redis_is_restored_from_a_snapshot_as_the_manual_says(own_redis):
+    data, client = own_redis.folder / "data", Redis("127.0.0.1", own_redis.port)
+    client.set("kept", 1)
+    client.save()
+    backup = (data / "dump.rdb").read_bytes()
+    own_redis.lose_data()
+
+    own_redis.stop()
+    shutil.rmtree(data / "appendonlydir")
+    (data / "dump.rdb").write_bytes(backup)
+    own_redis.options = ["--appendonly", "no"]
+    own_redis.start()
+    client.config_set("appendonly", "yes")
+    eventually(
+        lambda: not any(client.info()[f"aof_rewrite_{x}"] for x in ("in_progress", "scheduled"))
+    )
+    own_redis.options = []
+    own_redis.restart()
+    assert client.get("kept") == b"1"
+
+
+def test_broker_runs_on_the_configuration_in_the_compose_file():
+    compose = yaml.safe_load((DEPLOY.parent / "docker-compose.yml").read_text())
+    with or_skip(), closing(KafkaServer()) as server:
+        ports = {"9092": server.port, "9093": free_port(), "19092": free_port()}
+        server.format_options = []
+        server.properties = {
+            name.removeprefix("KAFKA_").lower().replace("_", "."): re.sub(
+                r"[\w.]*:(\d+)", lambda port: f"127.0.0.1:{ports[port[1]]}", value
+            )
+            for name, value in compose["services"]["kafka"]["environment"].items()
+        } | {"log.dirs": "data"}
+        server.start()
+        assert ensure_topics(KafkaSettings(broker=server.address, partitions=1)) == 1
+        # A broker passes over a misspelt key, but lists all that it knows.
+        assert not [key for key in server.properties if f"\t{key} = " not in server.output()]

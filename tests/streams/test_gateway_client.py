@@ -1,11 +1,15 @@
+import re
 import threading
+import time
 from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from rotortrim.schemas.codec import decode, decode_frame, encode
-from rotortrim.schemas.commands import Ack
+from rotortrim.schemas.commands import Ack, Command
 from rotortrim.schemas.errors import InputError
 from rotortrim.schemas.settings import Settings
 from rotortrim.schemas.settings.servers import KafkaSettings
@@ -13,6 +17,7 @@ from rotortrim.streams import gateway_uplink
 from rotortrim.streams.connections import connect_producer
 from rotortrim.streams.gateway_client import GatewayClient
 from rotortrim.streams.topics import ensure_topics, partition_of
+from services.process import DEPLOY
 from tests.server_fixtures import eventually
 from tests.streams.gateway_parts import PROBE, ZERO, Clock, Controller, command, read_topic
 
@@ -157,3 +162,34 @@ def test_outage_loses_no_frame_and_the_backlog_is_marked_as_one(
     client.send("WT01", 1200, 1, ["a"], [[0]])
     client.close(timeout_s=0)
     eventually(lambda: threading.active_count() <= threads, timeout_s=10)
+
+
+def manual(language):
+    text = (DEPLOY.parent / "docs/gateway.md").read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def test_manuals_messages_can_be_read():
+    frame, order, ack = (text.encode() for text in manual("json"))
+    assert decode_frame(frame).rows == 2
+    assert decode(order, Command).sequence == decode(ack, Ack).sequence
+
+
+def test_manuals_gateway_runs(settings, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    kafka = settings.kafka
+    Path("gateway.toml").write_text(
+        f'[kafka]\nbroker = "{kafka.broker}"\nprefix = "{kafka.prefix}"'
+    )
+    plc = SimpleNamespace(
+        read_offsets=lambda: PROBE, seconds=lambda: [(time.time(), np.ones((10, 3)))]
+    )
+    exec(manual("python")[0], {"plc": plc})
+    (record,) = read_topic(kafka, "frames")
+    assert decode_frame(record.value).gateway.trim_deg == PROBE
+
+
+@pytest.mark.parametrize("turbine", ["", "x" * 129, "\udcff"], ids=["empty", "long", "not text"])
+def test_id_that_cannot_be_a_key_is_refused(connect, turbine):
+    with pytest.raises(InputError, match="1 to 128 characters"):
+        connect({turbine: None})

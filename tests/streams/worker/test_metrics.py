@@ -14,8 +14,10 @@ from rotortrim.schemas.rejections import Rejection
 from rotortrim.schemas.settings import Settings
 from rotortrim.schemas.settings.servers import MetricsSettings
 from rotortrim.streams.stage import Tally
+from rotortrim.streams.worker import metrics_endpoint
 from rotortrim.streams.worker.metrics import Metrics
 from rotortrim.streams.worker.metrics_endpoint import serve_metrics
+from services import free_port
 from services.monitoring import fetch
 from services.process import DEPLOY, find_program
 from tests.server_fixtures import or_skip
@@ -84,10 +86,12 @@ def test_cleared_alarm_and_unknown_sizes_have_no_series(full):
     assert scrape(full, "alarm") == scrape(full, "pitch_error_degrees") == {}
 
 
-def test_probes_size_the_error_where_no_signature_does():
+def test_probes_size_the_error_where_no_signature_does_until_a_new_alarm():
     metrics, found = make(), Findings(pitch_error_deg=(1.0, -0.5, -0.5))
-    metrics.observe(0, [diagnosis(), TrimStatus(turbine="WT01", phase="advising", findings=found)])
+    metrics.observe(0, [diagnosis(), TrimStatus(turbine="WT01", phase="done", findings=found)])
     assert scrape(metrics, "pitch_spread_degrees") == {"WT01": 1.5}
+    metrics.observe(0, [diagnosis(cause="pitch")])
+    assert scrape(metrics, "pitch_spread_degrees") == {}
 
 
 def test_series_leave_with_their_partition(full):
@@ -160,3 +164,12 @@ def test_chosen_port_that_is_taken_names_the_setting():
         metrics = make(port=taken.getsockname()[1])
         with pytest.raises(InputError, match=r"metrics\.port"), serve_metrics(metrics):
             pass
+
+
+def test_second_worker_on_the_default_port_takes_a_later_one(monkeypatch):
+    with socket.create_server(("127.0.0.1", free_port())) as taken:
+        default = MetricsSettings(port=taken.getsockname()[1])
+        monkeypatch.setattr(metrics_endpoint, "MetricsSettings", lambda: default)
+        with serve_metrics(make(port=default.port)) as port:
+            assert port > default.port
+            assert fetch(f"http://127.0.0.1:{port}/healthz") == "ok\n"

@@ -7,4 +7,4 @@ datasources:
     url: http://prometheus:9090
     isDefault: true
     jsonData:
-      timeInterval: 15s
+      timeInterval: 30s
