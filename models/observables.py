@@ -46,10 +46,10 @@ class Projection(NamedTuple):
     """By observable, channel, and the channel's mean, real and imaginary 1P, in its own unit."""
 
     def table(self, harmonics: Mapping[str, Harmonics]) -> FloatArray:
-        return np.array([harmonics[channel][:3] for channel in self.channels]).reshape(-1, 3)
+        return np.array([x for name in self.channels for x in harmonics[name][:3]]).reshape(-1, 3)
 
     def __call__(self, table: FloatArray) -> ComplexArray:
-        return self.matrix.reshape(len(self.names), table.size) @ table.ravel()
+        return self.matrix.reshape(len(self.names), table.size) @ table.ravel().astype(complex)
 
 
 @lru_cache(maxsize=256)

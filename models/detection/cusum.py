@@ -30,7 +30,7 @@ class Cusums(Struct):
     def update(self, scores: FloatArray, threshold: float) -> float:
         """Add one block's log-likelihood ratios. Gives the highest level over the threshold."""
         steps = np.minimum(_RATIOS @ scores, MAX_STEP * threshold)
-        self.levels = np.maximum(self.levels + steps, 0)
+        self.levels = np.maximum(self.levels + steps, 0) * (scores[1] > 0)
         self.totals += scores
         return float(self.levels.max()) / threshold
 

@@ -9,7 +9,6 @@ from statistics import median
 from typing import Final, NamedTuple
 
 import numpy as np
-from scipy.linalg import helmert
 
 from ...schemas.diagnoses import Cause
 from ..arrays import ComplexArray, FloatArray
@@ -42,8 +41,8 @@ class Design:
 
     def __init__(self, names: tuple[str, ...], blades: int) -> None:
         self.names, self.blades = names, blades
-        self.basis: FloatArray = helmert(blades).T
-        """Takes the pitch parameters to each blade's angle."""
+        self.basis: FloatArray = np.linalg.qr((np.eye(blades) - 1 / blades)[:, :-1])[0]
+        """Orthonormal and of zero mean: takes the pitch parameters to each blade's angle."""
         self.pitch, self.mass = slice(0, blades - 1), slice(blades - 1, blades + 1)
         self.rotor, self.sensors = slice(0, blades + 1), slice(blades + 1, None)
         self.axes = tuple(axis for axis in AXES if f"{axis}_mean" in names)

@@ -86,9 +86,14 @@ def _turning(names: tuple[str, ...], blades: int, axis: str) -> ComplexArray:
     return np.array([rows.get(name, (0, 0, 0)) for name in names], complex).reshape(-1, 3)
 
 
-def noise_scale(names: tuple[str, ...], flap_per_rad: float, speed: float) -> FloatArray:
-    """How each observable's noise roughly grows with the operating point."""
-    return np.array([flap_per_rad, speed**3, 1.0])[_kinds(names)]
+def noise_scale(names: tuple[str, ...], seen: Observation) -> FloatArray:
+    """How each observable's noise roughly grows with the operating point.
+
+    Once the controller pitches against gusts, the load that all blades share moves far more.
+    """
+    pitching = min(math.degrees(seen.point.pitch) / 1.5, 1) if seen.point.pitch > 0 else 0.0
+    load, motion = seen.flap_per_rad, seen.point.speed**3
+    return np.array([load, load * (1 + 3 * pitching), motion, 1.0])[_kinds(names)]
 
 
 @lru_cache(maxsize=256)
@@ -103,5 +108,8 @@ def _tables(names: tuple[str, ...], blades: int) -> tuple[ComplexArray, ComplexA
 
 @lru_cache(maxsize=256)
 def _kinds(names: tuple[str, ...]) -> np.ndarray:
-    """0 for a load, 1 for an acceleration, 2 for the rotor's speed."""
-    return np.array([name.startswith("accel") + 2 * (name == "rotor_speed") for name in names], int)
+    """0 for a load, 1 for the blades' shared load, 2 for an acceleration, 3 for the speed."""
+    kinds = [
+        n.endswith("q0_1p") + 2 * n.startswith("accel") + 3 * (n == "rotor_speed") for n in names
+    ]
+    return np.array(kinds, int)

@@ -129,7 +129,7 @@ def _fit_rotor(
 
 def fit_only(design: Design, data: Averages, limits: Limits) -> Isolation:
     """Sizes with no cause named, for a rotor in which no CUSUM has found anything."""
-    normal, rotor = _fit_rotor(design, data, limits, [], np.zeros(design.size), passes=1)
+    normal, rotor = _fit_rotor(design, data, limits, [], np.zeros(design.size), passes=0)
     return Isolation(frozenset(), (), frozenset(), rotor, np.zeros(design.size), _misfit(normal))
 
 

@@ -4,9 +4,7 @@ A standing fault cancels in a difference, so this works on a turbine that is fau
 frame. A block's own difference counts in its level, which takes the weight off an outlier.
 """
 
-import math
-from functools import lru_cache
-from typing import Final
+from typing import Final, Self
 
 import numpy as np
 from msgspec import Struct
@@ -26,8 +24,13 @@ OWN_SHARE: Final = 0.2
 LEAST_NOISE: Final = 1e-5
 LEAST_LEVEL: Final = 0.6
 """Of a signature's noise: a calmer spell is not believed to be any quieter."""
-_COUPLED: Final = ("flap_q_2p", "edge_q_2p")
-"""Turbulence moves these two together. Learning how closely uncovers a mass in the second."""
+ODD_MULTIPLE: Final = 4.0
+"""An observable this much further over its signature's noise than others has noise of its own."""
+CORRELATION_BLOCKS: Final = 200
+PRIOR_BLOCKS: Final = 15
+SHRINK: Final = 0.08
+_GUST: Final = {"flap_mean": -1, "edge_mean": -1, "nod_moment": -1, "yaw_moment": 1j}
+"""Uneven wind loads one blade as a pitch error would, so these four share most of their noise."""
 
 
 def doubt(differences: int) -> float:
@@ -36,21 +39,36 @@ def doubt(differences: int) -> float:
 
 
 class SignatureNoise(Struct, tag=True):
-    """A signature's covariance, times one level that follows the turbulence."""
+    """A signature's covariance, times one level that follows the turbulence.
 
+    A sensor that is noisier than its signature, or feels waves, gets the excess on top.
+    """
+
+    ratios: np.ndarray
+    """Each observable's variance over the signature's."""
     previous: np.ndarray | None = None
     level: float = 1.1
     count: int = 2
 
-    def weigh(self, residual: ComplexArray, covariance: ComplexArray) -> float:
-        """The block's weight against ``covariance``, which is its own by the signature."""
+    def adjusted(self, noise: ComplexArray) -> ComplexArray:
+        usual = max(float(np.sort(self.ratios)[len(self.ratios) // 3]), LEAST_LEVEL)
+        excess = np.maximum(self.ratios - ODD_MULTIPLE * usual, 0) / max(self.level, LEAST_LEVEL)
+        return noise + np.diag(excess * noise.diagonal())
+
+    def weigh(
+        self, residual: ComplexArray, noise: ComplexArray, slack: FloatArray | float
+    ) -> float:
+        """The block's weight against ``noise``, which is its covariance by the signature."""
         previous, self.previous = self.previous, residual
         level = self.level
         if previous is not None:
-            change = residual - previous
-            sample = np.vdot(change, np.linalg.solve(covariance, change)).real / 2 / len(change)
             self.count += 1
-            self.level += (min(sample, MAX_RISE * level) - level) / min(self.count, MEMORY_BLOCKS)
+            share, change = 1 / min(self.count, MEMORY_BLOCKS), residual - previous
+            ratios = abs(change) ** 2 / 2 / (noise.diagonal().real + slack)
+            self.ratios += (np.minimum(ratios, MAX_RISE * self.ratios) - self.ratios) * share
+            covariance = with_slack(self.adjusted(noise), slack)
+            sample = np.vdot(change, np.linalg.solve(covariance, change)).real / 2 / len(change)
+            self.level += (min(sample, MAX_RISE * level) - level) * share
             level = max(self.level, (level + sample) / 2)
         return 1 / (CORRELATION * max(level, LEAST_LEVEL))
 
@@ -60,56 +78,46 @@ class LearntNoise(Struct, tag=True):
 
     level: np.ndarray
     scale: np.ndarray
+    products: np.ndarray
+    """The mean outer product of the differences, each over its own size."""
     previous: np.ndarray | None = None
     count: int = 0
-    coupling: float = 0.0
 
-    def weigh(
-        self, names: tuple[str, ...], residual: ComplexArray, scale: FloatArray
-    ) -> FloatArray | None:
+    @classmethod
+    def start(cls, names: tuple[str, ...]) -> Self:
+        gust = np.array([_GUST.get(name, 0) for name in names], complex)
+        products = 0.75 * np.outer(gust, gust.conj())
+        np.fill_diagonal(products, 1)
+        return cls(np.zeros(len(names)), np.ones(len(names)), products)
+
+    def weigh(self, residual: ComplexArray, scale: FloatArray) -> FloatArray | None:
         """One over each observable's variance, or None while there is no block to compare with."""
         previous, self.previous = self.previous, residual
         growth, self.scale = scale / self.scale, scale
         if previous is None:
             return None
         # A pitch fault's mark grows with the scale and a gauge fault's does not. Neither is noise.
-        change = residual - previous
-        sample = (np.minimum(abs(change), abs(residual - previous * growth)) / scale) ** 2 / 2
+        change = (residual - previous) / scale
+        sample = np.minimum(abs(change), abs(residual - previous * growth) / scale) ** 2 / 2
         sample += LEAST_NOISE**2
         before = self.level if self.count else sample
         clipped = np.minimum(sample, MAX_RISE * before) if self.count > 2 else sample
         self.count += 1
         self.level = before + (clipped - before) / min(self.count, MEMORY_BLOCKS)
-        variance = np.maximum(self.level, before + OWN_SHARE * (sample - before)) * scale**2
-        if pair := coupled(names):
-            flap, edge = (complex(change[n]) / math.sqrt(variance[n]) for n in pair)
-            agreement = (
-                2 * (flap * edge.conjugate()).real / (abs(flap) ** 2 + abs(edge) ** 2 + 1e-9)
-            )
-            self.coupling += (agreement - self.coupling) / min(self.count, 100)
-        return 1 / (CORRELATION * doubt(self.count)) / variance
+        variance = np.maximum(self.level, before + OWN_SHARE * (sample - before))
+        unit = change / np.sqrt(variance + abs(change) ** 2 / 2)
+        share = 1 / min(self.count + PRIOR_BLOCKS, CORRELATION_BLOCKS)
+        self.products += (unit[:, None] * unit.conj() - self.products) * share
+        return 1 / (CORRELATION * doubt(self.count)) / (variance * scale**2)
 
-    @property
-    def correlation(self) -> float:
-        """Between the ``coupled`` pair."""
-        return min(max(self.coupling * self.count / (self.count + 3), 0.0), 0.95)
-
-    def precision(
-        self, names: tuple[str, ...], weights: FloatArray, slack: FloatArray | float
-    ) -> FloatArray:
-        """The inverse of a block's covariance, with ``slack`` added to its variances."""
-        variance = 1 / weights + slack
-        precision = np.diag(1 / variance)
-        if pair := coupled(names):
-            flap, edge = pair
-            shared = self.correlation / math.sqrt(weights[flap] * weights[edge])
-            determinant = variance[flap] * variance[edge] - shared**2
-            precision[flap, flap] = variance[edge] / determinant
-            precision[edge, edge] = variance[flap] / determinant
-            precision[flap, edge] = precision[edge, flap] = -shared / determinant
-        return precision
+    def covariance(self, weights: FloatArray) -> ComplexArray:
+        """Of a block, or of an average, with these weights."""
+        variances = self.products.diagonal().real + 1e-12
+        sd = 1 / np.sqrt(weights * variances * (1 + SHRINK))
+        return with_slack(self.products * sd[:, None] * sd, SHRINK / (1 + SHRINK) / weights)
 
 
-@lru_cache(maxsize=256)
-def coupled(names: tuple[str, ...]) -> list[int]:
-    return [names.index(name) for name in _COUPLED] if set(_COUPLED) <= set(names) else []
+def with_slack(covariance: ComplexArray, variances: FloatArray | float) -> ComplexArray:
+    """Add to the diagonal, in place."""
+    covariance.flat[:: len(covariance) + 1] += variances
+    return covariance

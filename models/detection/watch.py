@@ -16,7 +16,7 @@ from .design import UNIT, VALUE, Design
 from .estimate import Averages
 from .evidence import Evidence
 from .limits import Limits
-from .noise import CORRELATION, SHORT_CORRELATION, LearntNoise, SignatureNoise, coupled
+from .noise import CORRELATION, SHORT_CORRELATION, LearntNoise, SignatureNoise, with_slack
 from .observation import Observation, Point
 from .recent import Kept, pack, unpack
 from .response import Response
@@ -24,7 +24,7 @@ from .sensing import Sensing
 from .templates import directions, templates
 
 RECENT_BLOCKS: Final = 20
-PERSISTENCE: Final = 10
+PERSISTENCE: Final = 20
 """A gain's error lasts about this many blocks, so to a CUSUM it is this many times the noise."""
 GAUGE_ERROR: Final = 0.05
 """How far a bad gauge may stray from its fitted fault before that counts as a change."""
@@ -71,13 +71,13 @@ class Watch(Struct):
 
     @classmethod
     def start(cls, sensing: Sensing) -> Self:
-        count = len(sensing.design.names)
+        names = sensing.design.names
         noise = (
-            LearntNoise(np.zeros(count), np.ones(count))
+            LearntNoise.start(names)
             if sensing.learns_noise
-            else SignatureNoise()
+            else SignatureNoise(np.ones(len(names)))
         )
-        return cls(Evidence.empty(count), _at_rest(sensing.design), noise)
+        return cls(Evidence.empty(len(names)), _at_rest(sensing.design), noise)
 
     def restart(self, design: Design) -> None:
         """Forget the evidence, but not the noise level: the rotor is known to have changed."""
@@ -111,19 +111,18 @@ class Watch(Struct):
     def averages(self, sensing: Sensing) -> Averages:
         sums, names = self.evidence.sums, sensing.design.names
         weights = sums[:, UNIT].real
-        unit = np.zeros((len(sums), len(names), len(names)), complex)
+        noise = np.zeros((len(sums), len(names), len(names)), complex)
         gain_noise = np.zeros((len(sums), 2, len(names), len(names)), complex)
-        if isinstance(self.noise, LearntNoise):
-            unit[:], pair = np.eye(len(names)), coupled(names)
-            unit[:, pair, pair[::-1]] = self.noise.correlation
-        else:
-            assert sensing.table is not None
-            for row, (*point, count) in enumerate(self.evidence.points):
-                unit[row], leverage = sensing.table.noise_at(Point(*np.divide(point, count)), names)
-                gain_noise[row] = np.multiply.outer(leverage, unit[row])
+        for row, (*point, count) in enumerate(self.evidence.points):
+            if isinstance(self.noise, LearntNoise):
+                noise[row] = self.noise.covariance(weights[row])
+            elif sensing.table is not None:
+                usual, leverage = sensing.table.noise_at(Point(*np.divide(point, count)), names)
+                noise[row] = self.noise.adjusted(usual) / weights[row, 0]
+                gain_noise[row] = np.multiply.outer(leverage, usual)
         return Averages(
             terms=sums / weights[:, None],
-            noise=unit / np.sqrt(weights[:, :, None] * weights[:, None]),
+            noise=noise,
             gain_noise=gain_noise,
             doubt=None if self.reference is None else self.reference.on(sensing.design)[1],
             weighted_alike=not sensing.learns_noise,
@@ -151,24 +150,28 @@ class Watch(Struct):
     ) -> FloatArray | None:
         """Each observable's weight: over its variance, or over the signature's covariance."""
         if isinstance(self.noise, LearntNoise):
-            scale = generic.noise_scale(names, seen.flap_per_rad, seen.point.speed)
-            return self.noise.weigh(names, block.residual, scale)
-        covariance = _covariance(block.response, seen.duration_s, block.slack)
-        return np.full(len(names), seen.duration_s * self.noise.weigh(block.residual, covariance))
+            return self.noise.weigh(block.residual, generic.noise_scale(names, seen))
+        assert block.response.noise is not None
+        weight = self.noise.weigh(
+            block.residual, block.response.noise / seen.duration_s, block.slack
+        )
+        return np.full(len(names), seen.duration_s * weight)
 
     def _scores(
         self, design: Design, block: Prepared, weights: FloatArray, limits: Limits
     ) -> FloatArray:
         """Score and information, for each template."""
         marks = templates(design, limits, self.accepted) @ block.marks
-        slack = PERSISTENCE * block.slack
         if isinstance(self.noise, LearntNoise):
-            precision = self.noise.precision(design.names, weights, slack)
+            covariance = self.noise.covariance(weights)
         else:
-            precision = np.linalg.inv(_covariance(block.response, weights[0], slack))
-        filters = marks.conj() @ (
-            precision * (CORRELATION / SHORT_CORRELATION / design.noise_share)
-        )
+            noise, share = block.response.noise, 1 / weights[0]
+            assert noise is not None
+            if self.accepted is not None:
+                share += PERSISTENCE * design.fault_squares(self.accepted) @ block.response.leverage
+            covariance = self.noise.adjusted(noise) * share
+        covariance *= SHORT_CORRELATION / CORRELATION * design.noise_share
+        filters = marks.conj() @ np.linalg.inv(with_slack(covariance, PERSISTENCE * block.slack))
         return np.array([filters @ block.residual, (filters * marks).sum(axis=1)]).real
 
     def _keep(self, sensing: Sensing, block: Prepared, kept: Kept) -> None:
@@ -198,10 +201,3 @@ class Watch(Struct):
 
 def _at_rest(design: Design) -> Cusums:
     return Cusums.at_rest(len(directions(design)))
-
-
-def _covariance(response: Response, weight: float, slack: FloatArray | float) -> ComplexArray:
-    assert response.noise is not None
-    covariance = response.noise / weight
-    covariance.flat[:: len(covariance) + 1] += slack
-    return covariance

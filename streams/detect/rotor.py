@@ -26,7 +26,7 @@ from .trims import follow_trim, reported_trim
 
 EVERY_BLOCK_UNTIL: Final = 12
 LOOK_EVERY: Final = 4
-QUIET_LOOK_EVERY: Final = 16
+QUIET_LOOK_EVERY: Final = 32
 """Blocks between looks at the evidence: after a change, with a fault, and with nothing to size."""
 OTHER_CHANNELS_BLOCKS: Final = 4
 """A channel must be gone, or back, for this long before the watch starts again on the new set."""
@@ -184,7 +184,7 @@ class Rotor:
         elif suspect or sensing.table is not None:
             every = 1 if suspect and blocks <= EVERY_BLOCK_UNTIL else LOOK_EVERY
         else:
-            every = QUIET_LOOK_EVERY
+            every = QUIET_LOOK_EVERY if blocks > QUIET_LOOK_EVERY else QUIET_LOOK_EVERY // 2
         if design.names and (blocks == 0 or not (urgent or (blocks - 1) % every == 0)):
             return
         isolation = None
