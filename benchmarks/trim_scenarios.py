@@ -69,7 +69,7 @@ class _Dice:
         return self.pick((-1, 1)) * self.between(low, high)
 
     def pick(self, options: Sequence[T]) -> T:
-        return options[self._random.integers(len(options))]
+        return options[int(self._random.integers(len(options)))]
 
     def on_one_blade(self, value: float) -> tuple[float, ...]:
         blade = self.pick((0, 1, 2))

@@ -102,7 +102,7 @@ def _records(records: Path) -> Figures:
     print("\nOpenFAST recordings: what the next trim leaves, after so many rows")
     print(f"{'':10}{'no signature':>16}{'signature':>16}{'two-point':>16}")
     informed = auto_fleet(TurbineSettings(), signature_of(records / "calibration" / "manifest.csv"))
-    worst = dict.fromkeys(
+    worst: Figures = dict.fromkeys(
         ("records_deg", "records_with_signature_deg", "records_two_point_deg"), 0.0
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -193,4 +193,4 @@ class Design:
         sd = CURVATURE_SD_PER_DEG * (0.3 + 0.7 * loadings(self.points))[:, None]
         own = [sd * (0.2 + 8 * TRAITS[name].size_sd) * COMPLEX for name in self.names]
         shared = np.stack([sd] * len(self.names), axis=1)
-        return np.concatenate([shared, self._each_its_own(own)], axis=-1)
+        return np.concatenate([shared, self._each_its_own(own)], axis=-1, dtype=complex)

@@ -80,7 +80,7 @@ class Cell(Struct, array_like=True):
         self.freedom += other.freedom + 1
         pairs = zip(self.point, other.point, strict=True)
         self.point = Point(*(b if math.isnan(a) else _towards(a, b, share) for a, b in pairs))
-        return deviation
+        return deviation.astype(complex)
 
 
 class Visit(Struct, array_like=True):

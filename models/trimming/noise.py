@@ -46,7 +46,7 @@ def _beyond_resonance(evidence: Evidence, means: ComplexArray, noise: FloatArray
     speeds = np.array([cell.point.speed_rpm for cell in evidence.cells])
     visits = np.repeat(range(len(evidence.visits)), [len(v.cells) for v in evidence.visits])
     clear = np.where(abs(means) ** 2 > 9 * noise, means, 0)
-    opposed = ((clear * clear[:, None].conj()).real < -0.5 * abs(clear * clear[:, None])).any(
+    opposed = (np.real(clear * clear[:, None].conj()) < -0.5 * abs(clear * clear[:, None])).any(
         axis=2
     )
     slow, fast = np.nonzero(
@@ -62,8 +62,8 @@ def _beyond_resonance(evidence: Evidence, means: ComplexArray, noise: FloatArray
 def correlation(evidence: Evidence) -> ComplexArray:
     """Between the observables, as far as so many blocks can bear it out."""
     count = len(evidence.names)
-    sds = np.sqrt(evidence.products.diagonal().real) + 1e-100
+    sds = np.sqrt(abs(evidence.products.diagonal())) + 1e-100
     trust = (1 - LEAST_DOUBT) * evidence.paired / (evidence.paired + count)
     shrunk = trust * evidence.products / np.outer(sds, sds)
     np.fill_diagonal(shrunk, 1)
-    return shrunk
+    return shrunk.astype(complex)

@@ -64,8 +64,8 @@ def from_physics(name: str, points: Sequence[Point], learnt: Learnt | None = Non
         size_sd=traits.size_sd * ones,
         phase_sd=traits.phase_sd * ones,
         shared_sd=SHARED_SIZE_SD * (2 if np.isnan(unloading).any() else 1),
-        curvature=CURVATURE_PER_DEG * loadings(points).astype(complex),
-        mass_gain=0j * ones,
+        curvature=(CURVATURE_PER_DEG * loadings(points)).astype(complex),
+        mass_gain=np.zeros(len(points), complex),
         mass_leak_deg=leak,
     )
 

@@ -35,7 +35,7 @@ class Readings(NamedTuple):
         totals = np.add.reduceat(weights, firsts)
         return cls(
             evidence.names,
-            np.add.reduceat(weights * levels, firsts) / totals,
+            (np.add.reduceat(weights * levels, firsts) / totals).astype(complex),
             totals**-0.5,
             [max(visit.cells, key=lambda cell: cell.seconds).point for visit in evidence.visits],
             asymmetry([visit.trim_deg for visit in evidence.visits]),

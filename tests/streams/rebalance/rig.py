@@ -59,6 +59,7 @@ class Rig:
         """From the gateway's offsets to the blades' true ones."""
         self.encoders = False
         self.offsets = {}
+        self.polarity = 1
         self.states, self.outputs, self.inputs = {}, [], []
         self.blocks = 0
         self._rng = np.random.default_rng(seed)
@@ -97,7 +98,7 @@ class Rig:
         observed = {}
         for name in self.sensors:
             pitch, mass, noise = SENSORS[name]
-            z = pitch * u + mass * self.mass / 1000 + self.offsets.get(name, 0)
+            z = self.polarity * pitch * u + mass * self.mass / 1000 + self.offsets.get(name, 0)
             z += noise * complex(*self._rng.normal(size=2)) / 2**0.5
             observed[name] = (float(z.real), float(z.imag))
         alarms = [

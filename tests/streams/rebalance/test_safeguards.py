@@ -147,14 +147,23 @@ def test_the_rotor_settles_before_it_is_measured():
     assert rig.states[ID].session.evidence.visits[-1].seconds == 60
 
 
-def test_a_correction_that_makes_things_worse_is_taken_back():
+def test_a_correction_that_makes_things_worse_is_taken_back_and_learnt_from():
+    rig = Rig(sensors=("yaw_moment",)).to_end()
+    before, sent = rig.trim, len(rig.commands)
+    # The sensor is rewired, so the gain that the first session learnt now points the wrong way.
+    rig.error, rig.polarity = (1.5, 1.0, 0), -1
+    rig.to_command(sent + 2)
+    assert [command.purpose for command in rig.commands[sent:]] == ["correct", "revert"]
+    assert rig.trim == before
+    assert rig.to_end().spread <= STEP
+
+
+def test_an_overshoot_that_no_model_explains_is_taken_back_within_minutes():
     rig = Rig(LARGE, sensors=("yaw_moment",)).to_command(2)
     probe = rig.commands[0].trim_deg
-    # From here on the rotor answers twice as strongly beyond the probe: the correction overshoots.
+    # From here on the rotor answers far more strongly beyond the probe: the correction overshoots.
     rig.actuate = lambda trim: np.add(probe, 2.6 * np.subtract(trim, probe))
-    rig.to_command(3)
-    assert rig.commands[2].purpose == "revert"
-    assert rig.commands[2].trim_deg in (probe, NONE)
+    assert [(c.purpose, c.trim_deg) for c in rig.run(8).commands[2:]] == [("revert", NONE)]
 
 
 def test_swapped_blades_end_where_they_began_and_stay_there_until_resumed():
