@@ -130,10 +130,16 @@ class Agents:
         try:
             return await work
         except Exception as error:
-            if not self._stop.is_set():
-                self._failure = error
-            self._stop.set()
+            self._fail(error)
             return None
+        except asyncio.CancelledError:
+            self._fail(RuntimeError("The worker's task was cancelled while it ran."))
+            raise
+
+    def _fail(self, error: Exception) -> None:
+        if not self._stop.is_set():
+            self._failure = error
+        self._stop.set()
 
 
 def _consumer_options(settings: Settings) -> dict[str, Any]:

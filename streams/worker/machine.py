@@ -86,10 +86,11 @@ class Machine:
             if len(messages) == 1:
                 failures[id(messages[0])] = self._blame(messages[0].turbine, error)
                 return []
-            half = len(messages) // 2
-            first = self._step_carefully(messages[:half], conditions, failures)
-            return first + self._step_carefully(messages[half:], conditions, failures)
-        return outputs
+        else:
+            return outputs
+        half = len(messages) // 2
+        first = self._step_carefully(messages[:half], conditions, failures)
+        return first + self._step_carefully(messages[half:], conditions, failures)
 
     def _blame(self, turbine: str, error: Exception) -> Unusable:
         if turbine not in self._culprits:

@@ -12,6 +12,7 @@ from .store import Outbox
 
 BATCH_BYTES: Final = 900_000
 """Under a broker's default limit."""
+STOP_PATIENCE_S: Final = 2.0
 
 Pairs = list[tuple[bytes, bytes]]
 
@@ -60,21 +61,27 @@ class Relay:
         if producer:
             await abandon(producer)
         if reader:
-            await reader.stop()
+            await _stop(reader)
 
     async def _find(
         self, place: TopicPartition, since: int, wanted: set[tuple[bytes, bytes]]
     ) -> Counter[tuple[bytes, bytes]]:
         end = (await self.ends([place]))[place]
         found: Counter[Any] = Counter()
+        if since >= end:
+            return found
         # A reader of its own: aiokafka's fetcher can die when its assignment is taken away.
         options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 20, **self._options}
-        async with AIOKafkaConsumer(**options) as reader:
+        reader = AIOKafkaConsumer(**options)
+        try:
+            await reader.start()
             reader.assign([place])
-            reader.seek(place, min(since, end))
+            reader.seek(place, since)
             while await reader.position(place) < end:
                 records = (await reader.getmany(place, timeout_ms=500)).get(place, [])
                 found.update(pair for item in records if (pair := (item.key, item.value)) in wanted)
+        finally:
+            await _stop(reader)
         return found
 
     async def _open_producer(self) -> AIOKafkaProducer:
@@ -90,6 +97,11 @@ class Relay:
             self._reader = AIOKafkaConsumer(**self._options)
             await self._reader.start()
         return self._reader
+
+
+async def _stop(reader: AIOKafkaConsumer) -> None:
+    """In a task of its own, because ``stop`` lets the cancellation of its own tasks escape."""
+    await asyncio.wait([asyncio.ensure_future(reader.stop())], timeout=STOP_PATIENCE_S)
 
 
 async def _send(producer: AIOKafkaProducer, outbox: Outbox, topic: str, partition: int) -> None:
