@@ -1,6 +1,7 @@
 """Workers on real Kafka and Redis, with a way to feed them and to read what they put out."""
 
 import asyncio
+import logging
 import tempfile
 import uuid
 from collections import defaultdict
@@ -28,6 +29,9 @@ from rotortrim.streams.worker.relay import Relay
 from rotortrim.streams.worker.store import Outbox, Store
 
 M = TypeVar("M", bound=Message)
+
+# Retries are part of breaking servers, and of writing to topics that were only just created.
+logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
 
 STAGES: Final = ("features", "detect", "rebalance")
 

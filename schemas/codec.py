@@ -7,7 +7,7 @@ import math
 import re
 import sys
 from array import array
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Final, TypeVar
 
 import msgspec
@@ -27,8 +27,17 @@ class _JsonFrame(Frame, kw_only=True):
     samples: bytes | list[list[float | None]]  # pyright: ignore[reportIncompatibleVariableOverride]
 
 
+class _PackedFrame(Frame, kw_only=True):
+    """A fleet has few lists of channels, and reading one costs more than all the rest."""
+
+    channels: msgspec.Raw  # pyright: ignore[reportIncompatibleVariableOverride]
+
+
+_Channels = msgspec.defstruct("_Channels", [("channels", Frame.__annotations__["channels"])])
+
+
 _pack = msgspec.msgpack.Encoder().encode
-_unpack_frame = msgspec.msgpack.Decoder(Frame).decode
+_unpack_frame = msgspec.msgpack.Decoder(_PackedFrame).decode
 _write_json = msgspec.json.Encoder().encode
 
 
@@ -60,23 +69,41 @@ def decode_frame(data: bytes | None) -> Frame:
         frame = _from_json(decode(data, _JsonFrame))
     else:
         try:
-            frame = _unpack_frame(data)
+            packed = _unpack_frame(data)
         except _FAILURES as error:
             raise _explain(error) from error
-    check_frame(frame)
+        frame = Frame(
+            turbine=packed.turbine,
+            start_s=packed.start_s,
+            rate_hz=packed.rate_hz,
+            channels=_unpack_channels(bytes(packed.channels)),
+            samples=packed.samples,
+            gateway=packed.gateway,
+            received_s=packed.received_s,
+        )
+    size, width = len(frame.samples), len(frame.channels)
+    if not size or size % (SAMPLE_BYTES * width):
+        raise Unusable("bad_shape", f"{size} bytes are not whole rows of {width} float32 values.")
     return frame
 
 
-def check_frame(frame: Frame) -> None:
-    """Refuse a frame whose fields, each valid alone, do not fit together."""
-    channels, size = frame.channels, len(frame.samples)
+@lru_cache(maxsize=4096)
+def _unpack_channels(packed: bytes) -> tuple[str, ...]:
+    try:
+        # As a field again, so that an error names it.
+        named: Any = msgspec.msgpack.decode(
+            _pack({"channels": msgspec.Raw(packed)}), type=_Channels
+        )
+    except _FAILURES as error:
+        raise _explain(error) from error
+    return _distinct(named.channels)
+
+
+def _distinct(channels: tuple[str, ...]) -> tuple[str, ...]:
     if len(set(channels)) < len(channels):
         twice = next(name for name in channels if channels.count(name) > 1)
         raise Unusable("duplicate_channel", f"The channel {twice!r} is named twice.")
-    if not size or size % (SAMPLE_BYTES * len(channels)):
-        raise Unusable(
-            "bad_shape", f"{size} bytes are not whole rows of {len(channels)} float32 values."
-        )
+    return channels
 
 
 def _sized(data: bytes | None) -> bytes:
@@ -88,7 +115,7 @@ def _sized(data: bytes | None) -> bytes:
 
 
 def _from_json(frame: _JsonFrame) -> Frame:
-    fields = msgspec.structs.asdict(frame)
+    fields = msgspec.structs.asdict(frame) | {"channels": _distinct(frame.channels)}
     if isinstance(frame.samples, list):
         width = len(frame.channels)
         if any(len(row) != width for row in frame.samples):

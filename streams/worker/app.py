@@ -1,6 +1,7 @@
 """The worker as a process: one Faust agent for each stage, from start to a clean stop."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import AsyncIterable, Awaitable, Callable
@@ -49,6 +50,9 @@ def run_worker(fleet: Fleet) -> None:
     with redis, serve_metrics(metrics) as port:
         address = f"http://{settings.metrics.host}:{port}/metrics"
         log.info("Starting in %s mode, with metrics on %s", settings.mode, address)
+        # A batch makes thousands of objects, and no cycles. Sweeping all else for each is waste.
+        gc.freeze()
+        gc.set_threshold(100_000)
         asyncio.run(Agents(worker, settings).serve())
     log.info("Stopped.")
 

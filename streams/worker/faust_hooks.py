@@ -14,6 +14,7 @@ from typing import Any, Final, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.consumer.fetcher import FetchResult
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.errors import KafkaError
 from faust.tables import TableManager
@@ -45,6 +46,16 @@ class BatchSchema(faust.Schema):
         return message.value
 
 
+class _PlainRecords(dict[TopicPartition, Any]):
+    """The fetcher's buffer. Its results give records as parsed, without a copy of each."""
+
+    def __setitem__(self, place: TopicPartition, result: Any) -> None:
+        if isinstance(result, FetchResult):
+            records: Any = result._partition_records
+            records._consumer_record = lambda _, record: record
+        super().__setitem__(place, result)
+
+
 class _Thread(driver.AIOKafkaConsumerThread):
     """Runs the client on a loop of its own, so that heartbeats go on while a stage works."""
 
@@ -59,6 +70,11 @@ class _Thread(driver.AIOKafkaConsumerThread):
             auto_offset_reset="earliest",
             **self.app.consumer_options,
         )
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        fetcher: Any = self._ensure_consumer()._fetcher
+        fetcher._records = _PlainRecords()
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would log errors about the offsets that it does not keep."""

@@ -19,6 +19,7 @@ FRAME = Frame(
     channels=("azimuth_deg", "accel_ss_m_s2"),
     samples=struct.pack("<4f", 10, 0.5, 11, -0.25),
     gateway=GatewayStamp(trim_deg=(0.1, 0, -0.1), sequence=3, clock_s=1.7e9),
+    received_s=1.8e9,
 )
 FIELDS = msgspec.msgpack.decode(encode_frame(FRAME))
 ANYTHING = st.recursive(
@@ -64,6 +65,7 @@ def assert_refused_or_sound(data):
     ids=["msgpack", "json", "json from Windows", "json rows", "unknown field"],
 )
 def test_every_form_of_a_frame_reads_the_same(data):
+    assert None not in FIELDS.values(), "give each new field a value here"
     assert decode_frame(data) == FRAME
 
 

@@ -1,10 +1,11 @@
 """Each override, on a real Faust app and a real broker, with no stage behind it."""
 
 import asyncio
+import time
 from contextlib import asynccontextmanager
 
 import pytest
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from rotortrim.streams.topics import ensure_topics, topic_names
 from rotortrim.streams.worker.faust_hooks import Batch, BatchApp, BatchSchema, NoTables, abandon
@@ -47,6 +48,7 @@ class Member:
     async def agent(self, batches):
         async for batch in batches:
             self.events.append([record.offset for part in batch.parts for record in part.records])
+            self.last = batch.parts[-1].records[-1]
             await self.gate.wait()
             self.position = self.events[-1][-1] + 1 if self.advances else self.position
             batch.done.set()
@@ -93,6 +95,10 @@ def test_a_fetch_is_one_event_and_the_next_waits_for_it(filled, tmp_path, monkey
             member.gate.set()
             await soon(lambda: member.polls > polls + 1)
             assert member.events == [list(range(5, 20))]
+            assert not isinstance(member.last, ConsumerRecord)
+            assert member.last.value == b"not JSON"
+            assert member.last.timestamp / 1000 == pytest.approx(time.time(), abs=600)
+            assert member.app.group.reachable()
             assert member.app.group.end(member.place) == 20
             assert await member.app.group.mirrored(member.place) == 0
 
