@@ -43,7 +43,7 @@ def signature_from_recordings(
         known = (entry.pitch_error_deg, entry.trim_deg, entry.mass_kg_m)
         error, trim, mass = (values and turbine.reorder(values) for values in known)
         blocks = recording_blocks([entry.path], settings)
-        recordings.append(Recording(entry.path.name, blocks, error, trim, mass))
+        recordings.append(Recording(str(entry.path), blocks, error, trim, mass))
     try:
         return learn_signature(recordings, turbine.blades, prior)
     except InputError as error:

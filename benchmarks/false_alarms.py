@@ -123,7 +123,7 @@ def main() -> None:
             raised = false_alarms(spells, fleet, options.years * YEAR_S, options.seed)
             bound = chi2.ppf(0.95, 2 * raised.total() + 2) / 2 / options.years
             print(
-                f"{sensors}, {use} a signature: {raised.total()} in {options.years:g} turbine-years, "
+                f"{sensors}, {use} a signature: {raised.total()} in {options.years:g} years, "
                 f"under {bound:.2g} a year with 95 % confidence {dict(raised) or ''}",
                 flush=True,
             )

@@ -7,7 +7,6 @@ For each observable (see ``models/observables.py``), in SI units and radians::
 where δ is ``pitch_error + trim`` and A is the asymmetry over the blades.
 """
 
-import math
 from pathlib import Path
 from typing import Annotated, Final
 
@@ -82,11 +81,24 @@ class Signature(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
                 lists += [node.noise, *node.noise]
             if any(len(values) != count for values in lists):
                 raise ValueError(f"node {number} does not have one value for each observable")
-            if node.noise and not all(0 < row[i][0] < math.inf for i, row in enumerate(node.noise)):
-                raise ValueError(f"node {number} has a noise variance that is not positive")
+            if node.noise and not _is_covariance(node.noise):
+                raise ValueError(f"the noise of node {number} is not a covariance")
         for part in ("pitch_gain", "mass_gain", "noise", "pitch_rad", "power_w", "flap_1p_n_m"):
             if len({getattr(node, part) is None for node in self.nodes}) > 1:
                 raise ValueError(f"only some nodes have {part}")
+
+
+def _is_covariance(rows: tuple[tuple[Pair, ...], ...]) -> bool:
+    """Whether elimination meets only positive pivots."""
+    matrix = [[complex(*pair) for pair in row] for row in rows]
+    while matrix:
+        (pivot, *top), *below = matrix
+        if not pivot.real > 0:
+            return False
+        matrix = [
+            [x - row[0] * t / pivot for x, t in zip(row[1:], top, strict=True)] for row in below
+        ]
+    return True
 
 
 class _Header(Struct):

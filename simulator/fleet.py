@@ -31,7 +31,7 @@ def _two_blades_off(random: np.random.Generator) -> list[Fault]:
 
 
 def _heavy_blade(random: np.random.Generator) -> list[Fault]:
-    return [Mass(_on_any_blade(random, round(random.uniform(4000, 6000), -2)))]
+    return [Mass(_on_any_blade(random, round(random.uniform(2500, 5000), -2)))]
 
 
 MIX: Final[tuple[Callable[[np.random.Generator], list[Fault]], ...]] = (

@@ -24,6 +24,7 @@ class Averages:
     """The covariance of the averaged observables."""
     gain_noise: ComplexArray
     """By fault: the covariance of its gains' errors, where they follow the noise."""
+    scale_sd: float
     doubt: FloatArray | None = None
     """The covariance of an accepted reference's parameters."""
     weighted_alike: bool = True

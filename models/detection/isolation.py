@@ -48,6 +48,8 @@ class Isolation:
     """The parameters of the best explanation, with any bad gauge's."""
     misfit: float
     """1 if the data fit as well as their noise allows."""
+    scale_sd: float
+    """A relative error of all sizes, beside ``rotor``'s covariance."""
 
 
 class _Catalogue:
@@ -130,7 +132,9 @@ def _fit_rotor(
 def fit_only(design: Design, data: Averages, limits: Limits) -> Isolation:
     """Sizes with no cause named, for a rotor in which no CUSUM has found anything."""
     normal, rotor = _fit_rotor(design, data, limits, [], np.zeros(design.size), passes=0)
-    return Isolation(frozenset(), (), frozenset(), rotor, np.zeros(design.size), _misfit(normal))
+    return Isolation(
+        frozenset(), (), frozenset(), rotor, np.zeros(design.size), _misfit(normal), data.scale_sd
+    )
 
 
 def _misfit(normal: Normal) -> float:
@@ -169,7 +173,9 @@ def isolate(
     rivals = frozenset() if named else _rivals(design, catalogue, normal, scores, limits)
     if doubted and (rivals or named):
         rivals |= {*doubted, "gauge"}
-    return Isolation(frozenset(named), tuple(faults), rivals, rotor, best, _misfit(normal))
+    return Isolation(
+        frozenset(named), tuple(faults), rivals, rotor, best, _misfit(normal), data.scale_sd
+    )
 
 
 def _bad_gauge(

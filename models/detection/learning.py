@@ -63,6 +63,7 @@ def learn_signature(
         notes.append(f"No pitch errors were stated. The trims show the rotor's own: {angles}.")
     elif recordings[0].pitch_error_deg is None:
         samples.faults[:, [PITCH, CURVATURE]] = 0
+    _check_against_physics(recordings, samples, blades)
     flap_1p = None
     if "flap_mean" in names:
         samples, flap_1p = _at_usual_flap(samples, curve, seen, names, blades)
@@ -88,7 +89,6 @@ def learn_signature(
         blade_moment_kg_m=_blade_moment(seen),
         notes=(_range(fit.points), *notes),
     )
-    _check_against_physics(signature, fit, covered)
     return signature if prior is None else refine(prior, signature)
 
 
@@ -98,7 +98,7 @@ Used = list[tuple[int, Observation]]
 def _usable(
     recordings: Sequence[Recording], blades: int
 ) -> tuple[tuple[str, ...], Used, list[str]]:
-    """The observables that nearly all blocks have, and those blocks with their recording's number."""
+    """The observables that nearly all blocks have, and those blocks by their recording's number."""
     seen = [
         (number, observe_block(block, blades))
         for number, recording in enumerate(recordings)
@@ -197,18 +197,26 @@ def _supported(samples: Samples, curve: Curve, fit: Calibration, notes: list[str
     return covered
 
 
-def _check_against_physics(signature: Signature, fit: Calibration, covered: set[int]) -> None:
-    """Feathering unloads a blade and mass weighs on it, on any turbine: else the labels are off."""
-    expected = generic.generic_gains(signature.observables, signature.blades, 1.0)
-    for row, name, fault in ((PITCH, "flap_mean", "pitch errors"), (MASS, "edge_q_2p", "masses")):
-        if row in covered and name in signature.observables:
-            column = signature.observables.index(name)
-            turned = np.angle(fit.gains[:, row, column].sum() / expected[row, column])
-            if abs(turned) > math.radians(40):
-                raise InputError(
-                    f"the root moments contradict the stated {fault}. Check their blade numbers "
-                    "and signs: pitch is positive towards feather."
-                )
+def _check_against_physics(recordings: Sequence[Recording], samples: Samples, blades: int) -> None:
+    """Feathering unloads a blade and mass weighs on it, on any turbine: else a label is wrong."""
+    expected = generic.generic_gains(samples.names, blades, 1.0)
+    witnesses = {PITCH: ("flap_mean", "yaw_moment", "nod_moment"), MASS: ("edge_q_2p",)}
+    for number in np.unique(samples.recordings).tolist():
+        own = samples.recordings == number
+        stated = samples.faults[own][0]
+        row = PITCH if stated[PITCH] else MASS
+        name = next((name for name in witnesses[row] if name in samples.names), None)
+        if name is None or not stated[row]:
+            continue
+        column = samples.names.index(name)
+        agreement = samples.values[own, column] / (stated[row] * expected[row, column])
+        is_clear = abs(agreement.mean()) * math.sqrt(own.sum()) > 5 * agreement.std() > 0
+        if is_clear and abs(np.angle(agreement.mean())) > math.radians(40):
+            raise InputError(
+                f"the loads in {recordings[number].name} contradict its stated "
+                f"{'pitch error' if row == PITCH else 'mass'}. Check the blade numbers and signs: "
+                "pitch is positive towards feather."
+            )
 
 
 def _node(fit: Calibration, number: int, covered: set[int], flap_1p: ComplexArray | None) -> Node:

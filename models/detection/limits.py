@@ -14,7 +14,8 @@ TESTS: Final = 16
 """How many independent CUSUMs the bank is worth: neighbouring directions share their noise."""
 MIN_MASS_SHARE: Final = 0.0015
 MIN_GAIN_ERROR: Final = 0.01
-MIN_DELAY_RAD: Final = 0.01
+MIN_DELAY_RAD: Final = {"flap": 0.1, "edge": 0.02}
+"""Gravity gives the edge gauges a large 1P, which a delay turns into the look of a mass."""
 MIN_SWAY_M: Final = 0.4e-3
 """The 1P nacelle motion worth an alarm without a signature. The smallest mass gives about this."""
 MARGIN: Final = 6.0
@@ -48,14 +49,10 @@ class Limits(NamedTuple):
     def smallest(self, design: Design) -> FloatArray:
         """For each parameter, the size worth an alarm."""
         sizes = [self.pitch_rad] * (design.blades - 1) + [self.mass_kg_m] * 2
-        delay_s = MIN_DELAY_RAD / self.scale.speed_rad_s
         for axis in design.axes:
-            sizes += [
-                self.offset_n_m(axis),
-                MIN_GAIN_ERROR,
-                delay_s,
-                MIN_GAIN_ERROR,
-            ] * design.blades
+            delay_s = MIN_DELAY_RAD[axis] / self.scale.speed_rad_s
+            gauge = [self.offset_n_m(axis), MIN_GAIN_ERROR, delay_s, MIN_GAIN_ERROR]
+            sizes += gauge * design.blades
         return np.array(sizes)
 
     def plausible(self, design: Design) -> FloatArray:

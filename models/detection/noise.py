@@ -51,9 +51,12 @@ class SignatureNoise(Struct, tag=True):
     count: int = 2
 
     def adjusted(self, noise: ComplexArray) -> ComplexArray:
+        """``noise`` with the excess, which the level is not to multiply."""
+        return noise + np.diag(self._excess(noise) / max(self.level, LEAST_LEVEL))
+
+    def _excess(self, noise: ComplexArray) -> FloatArray:
         usual = max(float(np.sort(self.ratios)[len(self.ratios) // 3]), LEAST_LEVEL)
-        excess = np.maximum(self.ratios - ODD_MULTIPLE * usual, 0) / max(self.level, LEAST_LEVEL)
-        return noise + np.diag(excess * noise.diagonal())
+        return np.maximum(self.ratios - ODD_MULTIPLE * usual, 0) * noise.diagonal().real
 
     def weigh(
         self, residual: ComplexArray, noise: ComplexArray, slack: FloatArray | float
@@ -65,8 +68,10 @@ class SignatureNoise(Struct, tag=True):
             self.count += 1
             share, change = 1 / min(self.count, MEMORY_BLOCKS), residual - previous
             ratios = abs(change) ** 2 / 2 / (noise.diagonal().real + slack)
-            self.ratios += (np.minimum(ratios, MAX_RISE * self.ratios) - self.ratios) * share
-            covariance = with_slack(self.adjusted(noise), slack)
+            if self.count > 5:
+                ratios = np.minimum(ratios, MAX_RISE * np.maximum(self.ratios, 1))
+            self.ratios += (ratios - self.ratios) * share
+            covariance = with_slack(noise.copy(), self._excess(noise) + slack)
             sample = np.vdot(change, np.linalg.solve(covariance, change)).real / 2 / len(change)
             self.level += (min(sample, MAX_RISE * level) - level) * share
             level = max(self.level, (level + sample) / 2)

@@ -97,7 +97,7 @@ class ResponseTable:
     def at(self, point: Point, names: tuple[str, ...]) -> Response:
         """The response of ``names``, all of which the signature must hold."""
         weights, place, distance = self._locate(point)
-        table, noise = self._subset(names)
+        table = self._subset(names)[0]
         gains = (weights @ table.reshape(len(table), -1)).reshape(table.shape[1:])
         values = gains[PITCH : MASS + 1 : 2]
         variances = gains[PITCH_SD:].real ** 2 + abs(ERROR_PER_DISTANCE * distance * values) ** 2
@@ -111,17 +111,25 @@ class ResponseTable:
         gains[[PITCH, CURVATURE, PITCH_SD]] *= density_ratio(
             point, self.signature.air_density_kg_m3
         )
-        if noise is not None:
-            noise = (weights @ noise).reshape(len(names), -1)
+        noise = None if self._noise is None else self._noise_of(names, weights, distance)
         pitch, mass = weights @ self._leverage
         flap_1p = None if self._flap_1p is None else complex(weights @ self._flap_1p)
         return Response(gains, noise, (pitch, mass), place, distance, flap_1p)
 
     def noise_at(self, point: Point, names: tuple[str, ...]) -> tuple[ComplexArray, FloatArray]:
         """Only the noise and leverage of ``at``."""
-        weights, noise = self._locate(point)[0], self._subset(names)[1]
-        assert noise is not None
-        return (weights @ noise).reshape(len(names), -1), weights @ self._leverage
+        weights, _, distance = self._locate(point)
+        return self._noise_of(names, weights, distance), weights @ self._leverage
+
+    def _noise_of(
+        self, names: tuple[str, ...], weights: FloatArray, distance: float
+    ) -> ComplexArray:
+        table = self._subset(names)[1]
+        assert table is not None
+        noise = (weights @ table).reshape(len(names), -1)
+        # Off the curve, the noise no longer cancels between observables as it did on it.
+        noise.flat[:: len(names) + 1] *= 1 + distance**2
+        return noise
 
     def _locate(self, point: Point) -> tuple[FloatArray, float, float]:
         """The nodes' weights, the place along the curve, and the distance from it."""

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import ComplexArray
 from . import generic
 from .design import design_for
+from .evidence import Evidence
 from .observation import FLAP_PER_DEGREE, Observation, RootLoad
 from .response import MASS, MASS_SD, PITCH, PITCH_SD, Response, ResponseTable
 
@@ -15,6 +16,9 @@ RANGES: Final = 8
 OFF_CURVE: Final = 0.1
 """Blocks this far off the signature's curve, as under curtailment, have a range of their own."""
 GRAVITY_ERROR_RAD: Final = math.radians(2)
+FAR_OFF_CURVE: Final = 1.0
+"""From here on the signature says less than physics alone, which takes over."""
+RANGE_SD: Final = {RANGES: 0.08, RANGES + 1: generic.SCALE_ERROR}
 _ACCELEROMETERS: Final = ("accel_fa", "accel_twist", "accel_ss")
 
 
@@ -62,6 +66,12 @@ class Sensing:
         if table is None:
             return Response(self._generic_gains(seen))
         response = table.at(seen.point, names)
+        if response.distance > FAR_OFF_CURVE:
+            unknown = np.array([name not in generic.KNOWN for name in names])
+            wide = 10 * abs(response.gains[[PITCH, MASS]]) * unknown
+            response.gains[:] = self._generic_gains(seen)
+            response.gains[[PITCH_SD, MASS_SD]] += wide
+            return response
         if not table.has_mass:
             response.gains[[MASS, MASS_SD]] = self._generic_gains(seen)[[MASS, MASS_SD]]
         if not table.has_pitch:
@@ -88,10 +98,18 @@ class Sensing:
             )
         return gains
 
+    def scale_sd(self, evidence: Evidence) -> float:
+        """The relative error that all gains share, which no amount of data averages away."""
+        counts = evidence.points[:, -1]
+        off_curve = (
+            counts @ [RANGE_SD.get(range_, 0.0) for range_ in evidence.ranges] / counts.sum()
+        )
+        return (self.table.signature.scale_sd if self.table else 0.0) + float(off_curve)
+
     def range_of(self, response: Response) -> int:
         """Physics alone errs alike at every operating point, so it has one range."""
         if self.learns_noise:
             return 0
         if response.distance > OFF_CURVE:
-            return RANGES
+            return RANGES + (response.distance > FAR_OFF_CURVE)
         return min(int(response.place * RANGES), RANGES - 1)

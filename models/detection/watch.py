@@ -124,6 +124,7 @@ class Watch(Struct):
             terms=sums / weights[:, None],
             noise=noise,
             gain_noise=gain_noise,
+            scale_sd=sensing.scale_sd(self.evidence),
             doubt=None if self.reference is None else self.reference.on(sensing.design)[1],
             weighted_alike=not sensing.learns_noise,
         )

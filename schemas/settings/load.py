@@ -4,7 +4,7 @@ import difflib
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
 
@@ -38,6 +38,9 @@ def load_settings(path: Path | None) -> Settings:
         "types": types,
         "turbines": {name: inherit(own, f"turbines.{name}") for name, own in turbines.items()},
     }
+    for server in ("kafka", "redis"):
+        if isinstance(table.get(server), dict):
+            table[server] = _beside(path, table[server])
     return convert_table(table, Settings, path)
 
 
@@ -63,20 +66,23 @@ def convert_table(table: object, kind: type[S], path: Path, where: str = "") -> 
         place = ".".join(part for part in (where, inner) if part)
         unknown = re.match(r"Object contains unknown field `(.*)`", problem, re.DOTALL)
         if not unknown:
-            raise InputError(f"{path}: {place or 'settings'}: {problem}.") from error
-        known = _keys(kind, inner)
+            field = _type_at(kind, inner)
+            choices = ", ".join(map(repr, get_args(field))) if get_origin(field) is Literal else ""
+            hint = f" Choose from {choices}." if choices else ""
+            raise InputError(f"{path}: {place or 'settings'}: {problem}.{hint}") from error
+        known = getattr(_type_at(kind, inner), "__struct_fields__", ())
         close = difflib.get_close_matches(unknown[1], known, n=1)
         hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
         name = f"{place}.{unknown[1]}".lstrip(".")
         raise InputError(f"{path}: unknown setting {name}. {hint if known else ''}") from error
 
 
-def _keys(kind: Any, location: str) -> list[str]:
+def _type_at(kind: Any, location: str) -> Any:
     for name in filter(None, location.split(".")):
-        kind = {field.name: field.type for field in msgspec.structs.fields(kind)}.get(name)
         if not hasattr(kind, "__struct_fields__"):
-            return []
-    return list(kind.__struct_fields__)
+            return None
+        kind = {field.name: field.type for field in msgspec.structs.fields(kind)}.get(name)
+    return kind
 
 
 def _turbine_tables(table: Table, key: str, path: Path) -> dict[str, Table]:
@@ -88,4 +94,13 @@ def _turbine_tables(table: Table, key: str, path: Path) -> dict[str, Table]:
 
 def _turbine_table(own: Table, where: str, path: Path) -> Table:
     convert_table(own, TurbineSettings, path, where)
-    return own | {key: str(path.parent / own[key]) for key in ("signature", "model") if key in own}
+    return _beside(path, own)
+
+
+def _beside(path: Path, table: Table) -> Table:
+    """``table`` with the files that it names counted from the settings file's folder."""
+    return table | {
+        key: str(path.parent / value)
+        for key, value in table.items()
+        if isinstance(value, str) and (key in ("signature", "model") or key.endswith("_file"))
+    }

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...models.arrays import FloatArray
 from ...models.asymmetry import blade_directions, per_blade
-from ...models.detection.estimate import Fit
 from ...models.detection.isolation import GaugeFault, Isolation
 from ...models.detection.limits import Limits
 from ...models.detection.sensing import Sensing
@@ -48,8 +47,8 @@ class Verdict(NamedTuple):
 class _Rotor:
     """The joint fit as sizes: radians for each blade, and a complex mass."""
 
-    def __init__(self, sensing: Sensing, fit: Fit, limits: Limits) -> None:
-        design = sensing.design
+    def __init__(self, sensing: Sensing, isolation: Isolation, limits: Limits) -> None:
+        design, fit = sensing.design, isolation.rotor
         self.pitch = design.per_blade(fit.parameters)
         self.mass = complex(*fit.parameters[design.mass])
         covariance = design.basis @ fit.covariance[design.pitch, design.pitch] @ design.basis.T
@@ -61,7 +60,7 @@ class _Rotor:
         self.pitch_is_sized = sensing.sizes_pitch and self.pitch_sd < UNSIZED_SHARE * prior[0]
         mass_prior = prior[design.mass][0]
         self.mass_is_sized = sensing.sizes_mass and self.mass_sd < UNSIZED_SHARE * mass_prior
-        common = sensing.table.signature.scale_sd if sensing.table else 0.0
+        common = isolation.scale_sd
         self.stated_pitch_sd = math.hypot(self.pitch_sd, common * abs(self.pitch).max())
         self.stated_mass_sd = math.hypot(self.mass_sd, common * abs(self.mass))
 
@@ -78,7 +77,7 @@ def judge(
     if isolation is None:
         findings = [_vibration(shaking)] if shaking else []
         return Verdict(findings, frozenset(), frozenset(), Estimates())
-    rotor = _Rotor(sensing, isolation.rotor, limits)
+    rotor = _Rotor(sensing, isolation, limits)
     sizes = {
         "pitch": (rotor.spread, rotor.spread_sd, limits.pitch_rad),
         "mass": (abs(rotor.mass), rotor.mass_sd, limits.mass_kg_m),

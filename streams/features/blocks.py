@@ -100,6 +100,7 @@ def _judge(run: Run, layout: Layout, turn: Revolution) -> LeftOut | None:
         return "idle"
     mismatch = abs(rpm - reported) > MAX_SPEED_MISMATCH * abs(rpm)
     if totals[columns.AZIMUTH_JUMP] or mismatch or turn.spoilt or rpm < 0:
+        run.last_rpm = None
         return "azimuth"
     if rpm < slowest:
         return "idle"

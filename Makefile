@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+# Many small matrices: threads in the linear algebra only get in each other's way.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test lint services accuracy chaos bench
+
+demo: .venv/product
+	@$(BIN)/rotortrim demo
+
+test: .venv/dev
+	$(BIN)/pytest -n 3 --dist loadfile
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+
+services: .venv/dev
+	$(BIN)/python -m services
+
+accuracy: .venv/dev
+	$(BIN)/python -m benchmarks.accuracy
+
+chaos: .venv/dev
+	$(BIN)/python -m benchmarks.chaos
+
+bench: .venv/dev
+	@$(BIN)/python -m benchmarks.speed
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[all]'
+	@touch $@
+
+.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[dev]'
+	@touch $@
