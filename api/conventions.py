@@ -73,9 +73,7 @@ class Conventions:
         if source == "channel":
             self._check_direction(channels, sense)
         if source in ("channel", "pulse"):
-            shift = self._offset_deg - sense * self._turbine.azimuth_zero_deg * (
-                source == "channel"
-            )
+            shift = self._offset_deg - sense * self._turbine.azimuth_zero_deg
             channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + shift
         for name in self._inverted & channels.keys():
             channels[name] = -channels[name]
@@ -151,19 +149,15 @@ class Conventions:
             mark, opposed = -mark, frozenset(marks) - opposed
         self._invert(channels, "edge", opposed, "gravity and torque show it to be opposite to ours")
         seen = float(np.angle(mark))
-        lead, tolerance = physics.aerodynamic_lead(abs(mark), self._top_load(flaps, azimuth + seen))
+        top = physics.top_load(flaps, azimuth + seen, self._turbine.blades, self._order)
+        lead, tolerance = physics.aerodynamic_lead(abs(mark), top, _pitch(channels, rows).mean())
         offset = float(wrapped(np.array(seen - lead)))
         if source == "gravity":
             channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + np.degrees(offset)
         elif abs(offset) > tolerance:
-            self._move_zero(label, channels, offset, tolerance, source, sense)
+            self._move_zero(label, channels, offset, tolerance, sense)
         self._decided_on = label
         self._log.conventions_checked = True
-
-    def _top_load(self, flaps: physics.Gauges, azimuth: FloatArray) -> float | None:
-        return (
-            physics.top_load(flaps, azimuth, self._turbine.blades, self._order) if flaps else None
-        )
 
     def _pattern(self, label: str, marks: dict[int, complex]) -> physics.Pattern | None:
         blades = self._turbine.blades
@@ -215,28 +209,30 @@ class Conventions:
     ) -> bool:
         """Whether the gauges that agree with each other are all opposite to our sign."""
         edges, flaps = (self._gauges(channels, axis, rows) for axis in ("edge", "flap"))
-        edge = np.mean([-x if i in pattern.opposed else x for i, x in edges.items()], axis=0)
-        flap = np.mean(list(flaps.values()), axis=0) if flaps else None
-        pitch = np.radians(channels["pitch1_deg"][rows]) if "pitch1_deg" in channels else 0 * edge
-        gravity, seen = abs(pattern.mark), float(np.angle(pattern.mark))
-        votes = physics.edge_sign_votes(edge, flap, pitch, azimuth, gravity)
-        top = self._top_load(flaps, azimuth + seen) or 0.0
-        votes += [int(np.sign(top))] if abs(top) > 0.03 * gravity else []
+        edges = {i: -edge if i in pattern.opposed else edge for i, edge in edges.items()}
+        blades, seen = self._turbine.blades, float(np.angle(pattern.mark))
+        azimuths = {
+            i: azimuth + seen + self._order * physics.TURN * i / blades for i in range(blades)
+        }
+        votes = physics.wind_votes(edges, flaps, azimuths, abs(pattern.mark))
+        torque = _torque(channels, rows, blades)
+        votes += physics.torque_votes(edges, flaps, _pitch(channels, rows), azimuth, torque)
         if source != "gravity" and abs(seen) < np.radians(30):
             # It looks right, and only two faults that hide each other could make it wrong.
-            return len(votes) > 1 and max(votes) < 0
-        if sum(votes) == 0 and source != "gravity" and self._decided_on is None:
+            return sum(votes) <= -2 and max(votes) < 0
+        undecided = abs(sum(votes)) < 1
+        if undecided and source != "gravity" and self._decided_on is None:
             raise InputError(
                 f"{label}: gravity in the edgewise moments is {np.degrees(seen):.0f}° from where "
                 "the azimuth puts it, and nothing shows whether their sign is ours. Set "
                 "azimuth_zero_deg, or list them under `inverted`."
             )
-        if sum(votes) == 0 and self._decided_on is None:
+        if undecided and self._decided_on is None:
             self._log.warn(
                 "Nothing confirms the sign of the edgewise moments. If it is not ours, every "
                 "phase is half a turn out."
             )
-        return sum(votes) < 0
+        return sum(votes) <= -1
 
     def _move_zero(
         self,
@@ -244,7 +240,6 @@ class Conventions:
         channels: Channels,
         offset: float,
         tolerance: float,
-        source: str,
         sense: int,
     ) -> None:
         rounded = physics.nearest_round_angle(offset, tolerance)
@@ -257,10 +252,6 @@ class Conventions:
             )
         channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + degrees
         self._offset_deg += degrees
-        if source == "pulse":
-            return self._log.warn(
-                f"Gravity shows that blade 1 is at {self._offset_deg % 360:g}° at the pulse."
-            )
         zero = (self._turbine.azimuth_zero_deg - sense * self._offset_deg) % 360
         self._log.suggested["azimuth_zero_deg"] = zero
         self._log.warn(
@@ -268,3 +259,15 @@ class Conventions:
             f"{self._turbine.azimuth_zero_deg:g}°, and it was corrected. "
             f"Set azimuth_zero_deg = {zero:g}."
         )
+
+
+def _pitch(channels: Channels, rows: np.ndarray) -> FloatArray:
+    return np.radians(channels["pitch1_deg"][rows]) if "pitch1_deg" in channels else 0.0 * rows
+
+
+def _torque(channels: Channels, rows: np.ndarray, blades: int) -> FloatArray | None:
+    """Each blade's share in kN·m, where the channels give it throughout."""
+    if not channels.keys() >= {ch.POWER, ch.SPEED, "pitch1_deg"}:
+        return None
+    torque = channels[ch.POWER][rows] / (channels[ch.SPEED][rows] * ch.to_si(ch.SPEED) * blades)
+    return torque if np.isfinite(torque).all() else None

@@ -183,7 +183,8 @@ class References:
         # A speed that trails is only filtered. An azimuth that trails was logged late.
         late_s, doubt_s = azimuth_repair.lag(time, mended.azimuth, speed)
         rows = round(late_s * rate_hz)
-        if rows < 1 or not max(4 * doubt_s, 0.015) < late_s < 1.5:
+        whole = rows >= 1 and abs(late_s * rate_hz - rows) < 0.35
+        if not whole or not max(4 * doubt_s, 0.015) < late_s < 1.5:
             return mended.azimuth
         self._log.warn(
             f"The azimuth is logged {rows / rate_hz:.2g} s later than the speed, and was moved "

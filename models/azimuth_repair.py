@@ -69,12 +69,13 @@ def lag(time: FloatArray, azimuth: FloatArray, speed: FloatArray) -> tuple[float
         np.diff(running_mean(signal, time, _LAG_SPAN_S)[marks])
         for signal in (azimuth - turned, speed, turned)
     )
-    # Slips are left out. The second term takes up an error in the speed's scale.
+    # Slips are left out, and so are stops and starts, whose torque twists the shaft. The second
+    # term takes up an error in the speed's scale.
     spread = np.abs(rest - np.median(rest))
-    usual = spread <= 8 * np.median(spread)
+    usual = (spread <= 8 * np.median(spread)) & (np.abs(omega) < 0.05 * np.median(speed))
     terms = np.column_stack([-omega, turned])[usual]
     normal = terms.T @ terms
-    if np.linalg.cond(normal) > 1e12:
+    if usual.sum() < 10 or np.linalg.cond(normal) > 1e12:
         return 0.0, np.inf
     fit = np.linalg.solve(normal, terms.T @ rest[usual])
     variance = np.var(rest[usual] - terms @ fit) * np.linalg.inv(normal)[0, 0]

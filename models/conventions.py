@@ -21,7 +21,8 @@ _AGREEMENT: Final = np.radians(25.0)
 _MIN_GRAVITY_SHARE: Final = 0.5
 """Of an edgewise moment's variance. Megawatt rotors have over 0.9."""
 _LIFT_TILT: Final = 0.2
-"""Extra lift leans about this far from the chord's normal, and so bends the blade edgewise too."""
+"""Extra lift leans about this far from the flapwise axis at fine pitch, and less when pitched."""
+_PITCHED: Final = np.radians(6.0)
 _OWN_LEAD: Final = np.radians(1.0)
 _USUAL_LEAD: Final = np.radians(3.5)
 
@@ -71,49 +72,78 @@ def find_pattern(marks: Mapping[int, complex], blades: int, expected: int) -> Pa
 
 
 def _common(phasors: np.ndarray) -> complex:
-    """The median in size and in angle."""
+    """The median in size and in angle. Two have none, so the one that fits the azimuth stands."""
+    if len(phasors) == 2:
+        return complex(phasors[np.abs(np.sin(np.angle(phasors))).argmin()])
     mean = phasors.mean()
     angle = np.angle(mean) + np.median(np.angle(phasors / mean))
     return complex(np.median(np.abs(phasors)) * np.exp(1j * angle))
 
 
-def top_load(flaps: Gauges, azimuth: FloatArray, blades: int, order: int) -> float:
+def top_load(flaps: Gauges, azimuth: FloatArray, blades: int, order: int) -> float | None:
     """The flapwise moment's cosine part: positive if, as in shear, the top bears more."""
     parts = [one_p(flap, azimuth + order * TURN * i / blades).real for i, flap in flaps.items()]
-    return float(np.median(parts))
+    return float(np.median(parts)) if parts else None
 
 
-def aerodynamic_lead(gravity: float, top: float | None) -> tuple[float, float]:
+def aerodynamic_lead(gravity: float, top: float | None, pitch: float) -> tuple[float, float]:
     """How far the wind moves the edgewise 1P ahead of gravity's, and a bound on the error."""
     if top is None:
         return _USUAL_LEAD, np.radians(12.0)
     lead = float(np.arctan(_LIFT_TILT * top / gravity))
-    return _OWN_LEAD + lead, np.radians(6.0) + 0.75 * abs(lead)
+    return _OWN_LEAD + lead * max(0.0, 1 - 1.5 * pitch), np.radians(7.0) + abs(lead)
 
 
-def edge_sign_votes(
-    edge: FloatArray,
-    flap: FloatArray | None,
-    pitch: FloatArray,
-    azimuth: FloatArray,
-    gravity: float,
-) -> list[int]:
-    """Signs of the blades' average edgewise moment, from each witness that has something to say.
+def torque_votes(
+    edges: Gauges, flaps: Gauges, pitch: FloatArray, azimuth: FloatArray, torque: FloatArray | None
+) -> list[float]:
+    """Whether the edgewise sign is ours, by the rotor's torque: a signed weight for each test.
 
-    Gravity cannot tell an inverted gauge from an azimuth that is half a turn out. But a producing
-    rotor's torque is positive, and a gust raises the edgewise and the flapwise moment together.
+    Gravity cannot tell an inverted gauge from an azimuth that is half a turn out. But each blade's
+    ``torque``, from the power, is ``edge·cos(pitch) + flap·sin(pitch)``.
     """
-    torque = edge * np.cos(pitch)
-    lift = 0.0 if flap is None else float(np.mean(flap * np.sin(pitch)))
-    # A pitched blade's torque is mostly its flapwise moment's, and the gauge's own part is unsure.
-    telling = abs(torque.mean()) > max(0.02 * gravity, 0.3 * abs(lift))
-    votes = [int(np.sign(torque.mean()))] if telling and pitch.mean() < np.radians(12) else []
-    if flap is not None:
-        edge, flap = (running_mean(signal, azimuth, TURN) for signal in (edge, flap))
-        if flap.std() > 0.02 * abs(flap.mean()) and edge.std() > 0:
-            together = np.corrcoef(edge, flap)[0, 1]
-            votes += [int(np.sign(together))] if abs(together) > 0.6 else []
+
+    def steady(signal: FloatArray) -> FloatArray:
+        return running_mean(signal, azimuth, TURN)
+
+    own = steady(np.mean(list(edges.values()), axis=0) * np.cos(pitch))
+    if torque is None or not flaps:
+        swing = max(edge.std() for edge in edges.values())
+        telling = abs(own.mean()) > 0.03 * swing and pitch.mean() < _PITCHED
+        return [1.5 * np.sign(own.mean())] if telling else []
+    due = steady(torque - np.mean(list(flaps.values()), axis=0) * np.sin(pitch))
+    size, votes = abs(torque.mean()), []
+    if abs(due.mean()) > 0.1 * size and 0.5 < abs(own.mean() / due.mean()) < 2:
+        votes.append(1.5 * np.sign(own.mean() * due.mean()))
+    if (
+        min(own.std(), due.std()) > 0.02 * size
+        and abs(together := np.corrcoef(own, due)[0, 1]) > 0.8
+    ):
+        votes.append(2.0 * np.sign(together))  # Which no offset of the gauges can sway.
     return votes
+
+
+def wind_votes(edges: Gauges, flaps: Gauges, azimuths: Gauges, gravity: float) -> list[float]:
+    """The same by the wind. ``azimuths`` are those of each blade if the sign is ours."""
+    shared = [i for i in edges if i in flaps]
+    if not shared:
+        return []
+    edge, flap = (
+        np.mean([_cosine_part(gauges[i], azimuths[i]) for i in shared], axis=0)
+        for gauges in (edges, flaps)
+    )
+    # Shear loads the blade more at the top. It can be reversed, so this never decides alone.
+    votes = [0.5 * np.sign(flap.mean())] if abs(flap.mean()) > 0.03 * gravity else []
+    # A gust on one side of the rotor raises a passing blade's two moments together.
+    if flap.std() > 0.01 * gravity and abs(together := np.corrcoef(edge, flap)[0, 1]) > 0.6:
+        votes.append(2.0 * np.sign(together))
+    return votes
+
+
+def _cosine_part(signal: FloatArray, azimuth: FloatArray) -> FloatArray:
+    """As it changes from turn to turn. Gravity has no share in it."""
+    part = 2 * (signal - running_mean(signal, azimuth, TURN)) * np.cos(azimuth)
+    return running_mean(part, azimuth, TURN)
 
 
 def flap_order(flaps: Gauges, azimuth: FloatArray, blades: int) -> int | None:

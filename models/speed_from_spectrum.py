@@ -21,6 +21,7 @@ _HOP_S: Final = 4.0
 _GRID_STEP: Final = 0.005
 """Between neighbouring speeds, as a share."""
 _OCTAVE: Final = round(np.log(2) / _GRID_STEP)
+_SATURATED: Final = 2.0
 _OCTAVE_MARGIN: Final = 0.25
 _WEIGHTS: Final = (1.8, 1.8, 1.6, 1.4)
 """Of the teeth. They fall, or half the speed would fit a rotor with two lines as well."""
@@ -57,10 +58,18 @@ def track_speed(
     path = _best_path(scores)
     if order > 1:
         path = _in_the_right_octave(path, scores, teeth)
+    # A clear line saturates its score over a band of speeds. This finds the middle of it.
+    clear = _along(teeth, path).mean(axis=1) > _SATURATED
+    path = _best_near(path, scores + teeth[clear].sum(axis=0))
     speed = running_mean(np.interp(time, moments, speeds[path]), time, 2 * _HOP_S)
     heights = [running_mean(height, moments, _CONTRAST_S) for height in _along(teeth, path)]
     contrast = np.interp(time, moments, np.sort(heights, axis=0)[-2])
     return Track(_locked(signals, time, speed, order), contrast)
+
+
+def _best_near(centre: np.ndarray, scores: FloatArray) -> np.ndarray:
+    near = np.abs(np.arange(scores.shape[1]) - centre[:, None]) < _OCTAVE / 5
+    return _best_path(np.where(near, scores, -1e3))
 
 
 def _along(teeth: FloatArray, path: np.ndarray) -> FloatArray:
@@ -73,21 +82,16 @@ def _in_the_right_octave(path: np.ndarray, scores: FloatArray, teeth: FloatArray
     The third tooth belongs to one speed alone. It is measured on a path that the shared lines
     chose, since a path flatters whatever it was fitted to.
     """
-    grid = np.arange(scores.shape[1])
-
-    def best_near(centre: np.ndarray, merit: FloatArray) -> np.ndarray:
-        return _best_path(np.where(np.abs(grid - centre[:, None]) < _OCTAVE / 5, merit, -1e3))
-
     if path.min() >= _OCTAVE:
         first, _, third, *_ = _along(teeth, path - _OCTAVE).mean(axis=1)
         if min(first, third) > MIN_CONTRAST:
-            return best_near(path - _OCTAVE, scores)
-    if path.max() + _OCTAVE < len(grid):
-        double = best_near(path + _OCTAVE, _WEIGHTS[0] * np.tanh(teeth[:2]).sum(axis=0))
+            return _best_near(path - _OCTAVE, scores)
+    if path.max() + _OCTAVE < scores.shape[1]:
+        double = _best_near(path + _OCTAVE, _WEIGHTS[0] * np.tanh(teeth[:2]).sum(axis=0))
         _, _, third, _, one_p = _along(teeth, np.maximum(double - _OCTAVE, 0)).mean(axis=1)
         first, _, its_third, *_ = _along(teeth, double).mean(axis=1)
         if first > MIN_CONTRAST and its_third > max(third, one_p, 0) + _OCTAVE_MARGIN:
-            return best_near(double, scores)
+            return _best_near(double, scores)
     return path
 
 

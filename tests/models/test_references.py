@@ -69,8 +69,8 @@ def test_the_speed_is_found_beside_a_tower_mode_that_is_far_stronger(orders, tow
     rotor = sum(size * np.cos(order * AZIMUTH) for order, size in orders.items())
     signal = rotor + 10 * np.cos(2 * np.pi * tower_hz * TIME) + noise(1)
     track = track_speed(signal[:, None], 10, 3, 0.4, 4)
-    assert track.speed.mean() == pytest.approx(SPEED.mean(), abs=0.1 * np.pi / 30)
-    assert np.corrcoef(track.speed, SPEED)[0, 1] > 0.9
+    assert track.speed.mean() == pytest.approx(SPEED.mean(), rel=0.015)
+    assert np.median(np.abs(track.speed / SPEED - 1)) < 0.02  # The speed swings by 9 %.
 
 
 def test_a_spike_is_found_and_a_step_is_none():

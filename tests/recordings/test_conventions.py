@@ -9,8 +9,9 @@ from scipy.signal import lfilter
 
 from rotortrim.api import InputError, Settings
 from rotortrim.api.ingest import read_frames
-from rotortrim.simulator.makes import FIVE_MW
+from rotortrim.simulator.makes import FIVE_MW, SOFT_TOWER, THREE_MW
 from rotortrim.simulator.turbine import SimulatedTurbine
+from rotortrim.simulator.weather import Weather
 from tests.recordings.known_fault import (
     ACCELS,
     EDGE,
@@ -55,6 +56,23 @@ def test_gravity_finds_the_azimuths_zero_and_direction(zero, direction):
     assert_phases_are_true(found, 0.5 if zero % 30 == 0 else 2.5)
     assert warned(found, f"azimuth_zero_deg = {zero}." if zero % 30 == 0 else "azimuth_zero_deg")
     assert warned(found, "azimuth_direction = -1") == (direction == -1)
+
+
+@pytest.mark.parametrize(
+    ("make", "weather"),
+    [
+        (FIVE_MW, Weather(17, 12, shear_exponent=-0.08)),
+        (THREE_MW, Weather(24, 12, shear_exponent=0.18)),
+        (SOFT_TOWER, Weather(23, 20, shear_exponent=0.38)),
+        (SOFT_TOWER, Weather(6, 10, shear_exponent=-0.05)),
+    ],
+)
+def test_storms_and_reversed_shear_do_not_turn_the_azimuth_round(make, weather):
+    frame = pd.DataFrame(SimulatedTurbine(make, weather).run(200))
+    assert not warned(analysed(frame, sized=False), "Gravity")
+    down = analysed(reading(frame, 180), sized=False)
+    assert warned(down, "azimuth_zero_deg = 180.")
+    assert not warned(down, "The sign of")
 
 
 def test_conventions_that_the_settings_state_are_applied_once_and_draw_no_warning():
@@ -145,6 +163,14 @@ def test_a_pulse_stands_in_for_the_azimuth(low, absent):
     found = analysed(pulsed(record(), low).drop(columns=[*absent, *FLAP, *EDGE]))
     assert_finds_the_fault(found)
     assert_phases_are_true(found, 3)
+
+
+def test_the_settings_or_gravity_say_where_blade_1_is_at_the_pulse():
+    frame = pulsed(reading(record(), 120))
+    assert_phases_are_true(analysed(frame.drop(columns=FLAP + EDGE), azimuth_zero_deg=120), 3)
+    found = analysed(frame)
+    assert_phases_are_true(found, 3)
+    assert warned(found, "azimuth_zero_deg = 120.")
 
 
 def test_missed_pulses_are_bridged():
