@@ -6,6 +6,7 @@ Run as ``python -m benchmarks.trim_safety [--runs 1000] [--first SEED] [--jobs N
 import argparse
 import json
 import math
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
@@ -26,7 +27,8 @@ from rotortrim.streams.stage import Output
 from .trim_scenarios import draw
 from .trim_series import ID, auto_fleet, simulated_signature
 
-SHORTEST_S: Final = 1.5 * 3600
+SHORTEST_S: Final = 3600
+PATIENT_S: Final = 2 * 3600
 LONGEST_S: Final = 12 * 3600
 WEATHER_S: Final = 1200
 STEP_S: Final = 60
@@ -60,7 +62,7 @@ def run(seed: int) -> Result:
     loop = ClosedLoop(fleet, [gateway], Link(*scenario.link, seed), Link(*scenario.link, seed + 1))
     before = peak = turbine.spread_deg
     harms: set[str] = set()
-    while loop.elapsed_s < SHORTEST_S or (_trimming(loop) and loop.elapsed_s < LONGEST_S):
+    while loop.elapsed_s < _horizon_s(loop):
         outputs = loop.step(STEP_S)
         if loop.elapsed_s % WEATHER_S == 0:
             wind = np.clip(turbine.weather.wind_m_s * math.exp(random.normal(0, 0.2)), 5, 21)
@@ -74,6 +76,12 @@ def run(seed: int) -> Result:
         harms.add("never ended")
     moved, phase = gateway.guard.state.sequence > 0, loop.status[ID].phase
     return Result(seed, before, turbine.spread_deg, peak, moved, phase, tuple(sorted(harms)))
+
+
+def _horizon_s(loop: ClosedLoop) -> float:
+    if _trimming(loop):
+        return LONGEST_S
+    return PATIENT_S if ID in loop.status and loop.status[ID].phase == "measuring" else SHORTEST_S
 
 
 def _trimming(loop: ClosedLoop) -> bool:
@@ -116,10 +124,19 @@ def main() -> None:
         for result in pool.map(run, range(options.first, options.first + options.runs)):
             results.append(result)
             if result.harms:
-                print(result, draw(result.seed), sep="\n", flush=True)
+                print(result, *draw(result.seed).faults, sep="\n    ", flush=True)
+            if len(results) % 100 == 0 and len(results) < options.runs:
+                print(_figures(results), file=sys.stderr, flush=True)
+    harms = Counter(harm for result in results for harm in result.harms)
+    print("Harms:", dict(harms) or "none")
+    print("Pitch faults end as:", dict(Counter(r.phase for r in results if r.before_deg)))
+    print(json.dumps(_figures(results)))
+
+
+def _figures(results: list[Result]) -> dict[str, float]:
     faulty = [result for result in results if result.before_deg]
     sound = [result for result in results if not result.before_deg]
-    figures = {
+    return {
         "runs": len(results),
         "harmed": sum(bool(result.harms) for result in results),
         "pitch_faults": len(faulty),
@@ -128,9 +145,6 @@ def main() -> None:
         "sound_rotors_probed": sum(result.moved for result in sound),
         "largest_passing_rise_deg": round(max(r.peak_deg - r.before_deg for r in results), 2),
     }
-    print("Harms:", dict(Counter(harm for result in results for harm in result.harms)) or "none")
-    print("Pitch faults end as:", dict(Counter(result.phase for result in faulty)))
-    print(json.dumps(figures))
 
 
 if __name__ == "__main__":

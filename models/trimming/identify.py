@@ -16,7 +16,6 @@ from .signature_priors import from_signature
 from .traits import TRAITS
 
 MAX_MISFIT: Final = 6.0
-MIN_SLOPE_CLARITY: Final = 3.0
 MAX_LEARNT_SD: Final = 0.2
 MIN_LEARNT_SD: Final = 0.08
 MIN_TRUST: Final = 0.1
@@ -114,8 +113,7 @@ def _guess(design: Design, readings: Readings) -> complex | None:
     """Where the descent starts: from known gains, or else from the probes."""
     levels = np.array([prior.level for prior in design.priors])
     if not levels.any():
-        error, clarity = readings.straight_line()
-        return error if clarity >= MIN_SLOPE_CLARITY else None
+        return readings.straight_line()
     gains = levels * design.shape
     weights = gains.conj() / design.variance * [TRAITS[name].trust ** 2 for name in design.names]
     left = design.means - gains * design.trims[:, None]

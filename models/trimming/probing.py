@@ -1,5 +1,6 @@
 """The next step while no gain is known: whether a probe is called for, and which."""
 
+import math
 from typing import Final
 
 import numpy as np
@@ -17,7 +18,10 @@ FAIR_BASELINE: Final = 7.0
 """Standard deviations at which the baseline is good enough at once, and after ``PATIENCE_S``."""
 PATIENCE_S: Final = 450.0
 GUST_DEG: Final = 1.0
+SWAY_GUST_DEG: Final = 3.0
 """Turbulence looks like about this much pitch error in a mean over one second."""
+LAST_LOOK: Final = 3.0
+"""Fewer standard deviations will do at the last look, since noise gets only the one chance."""
 
 HEAVY_BLADE: Final = (
     "The once-per-revolution vibration could all come from a heavy blade, and pitch must not be "
@@ -37,6 +41,8 @@ def without_gain(situation: Situation, readings: Readings) -> Step:
         return _stay(situation, "Measuring the rotor's answer to the probe.")
     if situation.probes < MAX_PROBES:
         return probe(situation, readings)
+    if not situation.out_of_time:
+        return _stay(situation, "The rotor's answer to the probes is still lost in the noise.")
     reason = (
         "The rotor does not answer to the probes. Check that the offsets reach the blades, and "
         "that the sensors work."
@@ -56,13 +62,14 @@ def probe(situation: Situation, readings: Readings) -> Step:
         return Step("refuse", start, "trim.max_steps leaves no room to probe and correct.", start)
     reading = readings.values[0, own] / TRAITS[readings.names[own]].direction
     noise_s = readings.sds[0, own] * np.sqrt(situation.evidence.visits[0].seconds)
-    size = max(MIN_PROBE_DEG, 5 * limits.resolution, GUST_DEG * abs(reading) / noise_s)
+    gust_deg = SWAY_GUST_DEG if readings.names[own] in SWAYING else GUST_DEG
+    size = max(MIN_PROBE_DEG, 5 * limits.resolution, gust_deg * abs(reading) / noise_s)
     aim = np.copysign(1, -reading.real) if len(start) == 2 else -np.exp(1j * np.angle(reading))
     move = min(size, trim.max_probe_deg) * aim
     if abs(tried := readings.trims[-1] - readings.trims[0]) > 1e-6:
         # The last one taught too little: go as far again, or to the other side if it did harm.
         longer = min(2 * abs(tried), trim.max_probe_deg) * tried / abs(tried)
-        move = -longer if readings.growth(-1, since=0) > 0 else tried + longer
+        move = -longer if readings.growth(-1, since=0) > CLEAR / 2 else tried + longer
     offsets = reachable(present, start + per_blade(complex(move), len(start)), limits)
     if spread(np.subtract(offsets, present)) < 1.5 * limits.resolution:
         reason = "The limits on offset, probe and minimum pitch leave no room for a probe."
@@ -76,19 +83,20 @@ def _from_baseline(situation: Situation, readings: Readings) -> Step:
     if readings.names == ("accel_ss",) and readings.sideways and not balanced:
         return Step("refuse", start, SIDEWAYS_ONLY, start)
     judge = readings.clarity if balanced or situation.pitch_named else readings.beyond_mass
-    pitch_like = max(judge(name) for name in readings.names)
+    pitch_like = math.hypot(*sorted(max(judge(name), 0) for name in readings.names)[-2:])
     clarity = readings.clarity(readings.names[readings.witness])
     long_enough = situation.measured_s >= PATIENCE_S
     final = situation.out_of_time or (situation.eager and long_enough)
     needed = FAIR_BASELINE if long_enough or situation.eager else FINE_BASELINE
-    if pitch_like >= CLEAR and (final or clarity >= needed):
+    enough = LAST_LOOK if situation.out_of_time and clarity >= FAIR_BASELINE else CLEAR
+    if pitch_like >= enough and (final or clarity >= needed):
         return probe(situation, readings)
     if not final:
         return _stay(situation, "Measuring the rotor as it is, before any probe.")
     if readings.sideways:
         settled = "" if set(readings.names) - set(SWAYING) else f" {BETTER_SENSORS}"
         return Step("refuse", start, HEAVY_BLADE + settled, start)
-    faint = pitch_like > CLEAR / 2 or readings.names[readings.witness].startswith("accel")
+    faint = pitch_like > LAST_LOOK or readings.names[readings.witness].startswith("accel")
     if faint and not situation.out_of_time:
         return _stay(situation, "Nothing stands out yet, but a small error takes up to an hour.")
     reason = (

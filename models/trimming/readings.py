@@ -14,6 +14,7 @@ from .traits import MASS_SHARE_OF_SWAY, TRAITS
 
 CLEAR: Final = 4.0
 """Standard deviations. Noise alone passes this once in ten million looks."""
+CLEAR_SLOPE: Final = 3.0
 
 
 class Readings(NamedTuple):
@@ -83,13 +84,19 @@ class Readings(NamedTuple):
         noise = math.hypot(*self.sds[[visit, since], own]) / math.sqrt(2)
         return float((sizes[0] - sizes[1]) / math.hypot(noise, straying * sizes.min()))
 
-    def straight_line(self) -> tuple[complex, float]:
-        """The pitch error by a line through the witness's readings, and its slope's clarity."""
-        values, weights = self.values[:, self.witness], self.sds[:, self.witness] ** -2
-        centre = np.average(self.trims, weights=weights)
-        leverage = weights @ abs(self.trims - centre) ** 2
-        slope = weights @ (values * (self.trims - centre).conj()) / (leverage + 1e-300)
-        if not self.varied or slope == 0:
-            return 0j, 0.0
-        error = np.average(values, weights=weights) / slope - centre
-        return complex(error), float(abs(slope) * np.sqrt(leverage))
+    def straight_line(self) -> complex | None:
+        """The pitch error by a line through the most trusted readings that have a clear slope."""
+        if not self.varied:
+            return None
+        weights = self.sds**-2
+        centres = self.trims @ weights / weights.sum(axis=0)
+        moves = self.trims[:, None] - centres
+        leverage = (weights * abs(moves) ** 2).sum(axis=0)
+        slopes = (weights * self.values * moves.conj()).sum(axis=0) / leverage
+        clarity = abs(slopes) * np.sqrt(leverage)
+        worth = (clarity >= CLEAR_SLOPE) * clarity * [TRAITS[name].trust for name in self.names]
+        if not worth.any():
+            return None
+        own = worth.argmax()
+        middle = np.average(self.values[:, own], weights=weights[:, own])
+        return complex(middle / slopes[own] - centres[own])
