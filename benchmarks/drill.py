@@ -45,7 +45,8 @@ class Drill:
         self.steps += 1
         gateways = self.gateways.values()
         frames = [frame for gateway in gateways for frame in gateway.frames(self._step_s, 1.0)]
-        self.rig.send(self.rig.topics.frames, sorted(frames, key=lambda frame: frame.start_s))
+        frames.sort(key=lambda frame: frame.start_s)
+        self.rig.send(self.rig.topics.frames, frames)
 
     def obey(self) -> None:
         if sum(self.rig.ends(self.rig.topics.commands).values()) == self._heard.total():

@@ -17,6 +17,9 @@ from .rejections import Unusable
 
 M = TypeVar("M", bound=msgspec.Struct)
 
+MAX_START_S: Final = 9e11
+"""Leaves room for the times that follow from it, which must be ``Seconds`` too."""
+
 _FAILURES: Final = (msgspec.DecodeError, ValueError, RecursionError)
 _BYTE_ORDER_MARK: Final = b"\xef\xbb\xbf"
 # No MessagePack map starts with any of these bytes.
@@ -84,6 +87,8 @@ def decode_frame(data: bytes | None) -> Frame:
     size, width = len(frame.samples), len(frame.channels)
     if not size or size % (SAMPLE_BYTES * width):
         raise Unusable("bad_shape", f"{size} bytes are not whole rows of {width} float32 values.")
+    if abs(frame.start_s) > MAX_START_S:
+        raise Unusable("invalid", f"start_s is {frame.start_s:g}. Give it in seconds.")
     return frame
 
 
@@ -115,7 +120,8 @@ def _sized(data: bytes | None) -> bytes:
 
 
 def _from_json(frame: _JsonFrame) -> Frame:
-    fields = msgspec.structs.asdict(frame) | {"channels": _distinct(frame.channels)}
+    fields = msgspec.structs.asdict(frame)
+    fields["channels"] = _distinct(frame.channels)
     if isinstance(frame.samples, list):
         width = len(frame.channels)
         if any(len(row) != width for row in frame.samples):

@@ -15,7 +15,7 @@ def command(
     redis: RedisUrl = None,
     json: Json = False,
 ) -> None:
-    """Stop trimming one turbine, or the whole fleet. A probe in progress is taken back."""
+    """Stop trimming one turbine or the fleet. A rotor in mid-probe gets its best known trim."""
     with orders.enter(config, broker, redis) as room:
         if turbine is None:
             news = "Trimming is halted for the whole fleet. Lift that with: rotortrim resume"

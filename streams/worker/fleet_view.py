@@ -23,6 +23,10 @@ local last = redis.call('LINDEX', KEYS[1], -1)
 if last and cjson.decode(last).time_s >= cjson.decode(ARGV[1]).time_s then return 0 end
 return redis.call('RPUSH', KEYS[1], ARGV[1])
 """
+_SEND_TO_BACK: Final = """
+local last = redis.call('ZRANGE', KEYS[1], -1, -1, 'WITHSCORES')[2]
+if last then redis.call('ZADD', KEYS[1], 'XX', last + 1, ARGV[1]) end
+"""
 
 
 class FleetView:
@@ -33,6 +37,9 @@ class FleetView:
     def queue(self, count: int = 0) -> list[str]:
         """The turbines that need a slot, in order of asking: the first ``count``, or all."""
         return [name.decode() for name in self._redis.zrange(self._keys.slots, 0, count - 1)]
+
+    def send_to_back(self, turbine: str) -> None:
+        self._redis.eval(_SEND_TO_BACK, 1, self._keys.slots, turbine)
 
     def halt(self) -> FleetOrder | None:
         """The order that halts the fleet now, if any."""

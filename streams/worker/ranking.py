@@ -1,6 +1,7 @@
 """The fleet as ``status`` shows it: what needs attention most comes first."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Self
 
 from msgspec import Struct
@@ -34,12 +35,16 @@ class TurbineStatus(Struct, kw_only=True):
         if diagnosis is None:
             return cls(id=turbine, trimming=trimming)
         received_s = diagnosis.received_s
+        # With no signature, only trimming's probes can size a pitch error.
+        findings = trimming.findings if trimming else None
+        sized = findings if findings and diagnosis.pitch_error_deg is None else diagnosis
+        trim_deg = diagnosis.trim_deg or (trimming.trim_deg if trimming else None)
         return cls(
             id=turbine,
             alarms=diagnosis.alarms,
-            pitch_error_deg=diagnosis.pitch_error_deg,
-            pitch_error_sd_deg=diagnosis.pitch_error_sd_deg,
-            spread_deg=_spread_deg(diagnosis),
+            pitch_error_deg=sized.pitch_error_deg,
+            pitch_error_sd_deg=sized.pitch_error_sd_deg,
+            spread_deg=_spread_deg(sized.pitch_error_deg, trim_deg),
             mass_imbalance=diagnosis.mass_imbalance,
             annual_energy_loss_pct=diagnosis.annual_energy_loss_pct,
             cusum=diagnosis.cusum,
@@ -85,9 +90,8 @@ def _severity(turbine: TurbineStatus) -> tuple[float, ...]:
     )
 
 
-def _spread_deg(diagnosis: Diagnosis) -> float | None:
-    if diagnosis.pitch_error_deg is None:
+def _spread_deg(errors: Sequence[float] | None, trim: Sequence[float] | None) -> float | None:
+    if errors is None:
         return None
-    trim = diagnosis.trim_deg or (0.0,) * len(diagnosis.pitch_error_deg)
-    left = [error + offset for error, offset in zip(diagnosis.pitch_error_deg, trim, strict=True)]
+    left = [sum(blade) for blade in zip_longest(errors, trim or (), fillvalue=0.0)]
     return max(left) - min(left)

@@ -1,10 +1,12 @@
 """What the rebalancing stage needs of the fleet as a whole: its halt, its slots and the time."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Final
 
 from ...schemas.codec import decode
 from ...schemas.fleet_order import FLEET_KEY, FleetOrder
@@ -16,16 +18,38 @@ from ..topics import Topics
 from .fleet_view import FleetView
 from .records import Fetched
 
+LOOK_FOR_SILENCE_EVERY_S: Final = 60.0
 
-class Steering(NamedTuple):
+
+@dataclass
+class Steering:
     view: FleetView
     settings: Settings
     topics: Topics
+    _looked_s: float = -math.inf
+    _heard_s: dict[tuple[str, float | None], float] = field(default_factory=dict)
+    """When each slot's holder was first seen with its latest block."""
 
     def conditions(self) -> Conditions:
-        """Turbines only ever move up the queue, so a slot stays granted until it is given back."""
+        """A turbine that sends data only moves up the queue, so it keeps its slot to the end."""
         slots = frozenset(self.view.queue(self.settings.trim.max_concurrent))
         return Conditions(now_s=time.time(), halted=self.view.halt() is not None, slots=slots)
+
+    def pass_over_silent(self, now_s: float) -> None:
+        """Send to the back a slot's holder that has been silent for a whole step's timeout.
+
+        Its stage runs on event time and so cannot give the slot up. If data comes again, the
+        session has timed out and only goes back, which needs no slot.
+        """
+        if now_s < self._looked_s + LOOK_FOR_SILENCE_EVERY_S:
+            return
+        before, self._heard_s, self._looked_s = self._heard_s, {}, now_s
+        for turbine in self.view.queue(self.settings.trim.max_concurrent):
+            latest = self.view.diagnoses(turbine).get(turbine)
+            key = turbine, latest.end_s if latest else None
+            self._heard_s[key] = before.get(key, now_s)
+            if now_s - self._heard_s[key] > self.settings.trim.step_timeout_s:
+                self.view.send_to_back(turbine)
 
     def rounds(self, batch: Sequence[Fetched]) -> Iterator[Sequence[Fetched]]:
         """Cut a batch so that a slot asked for at one diagnosis is granted by the turbine's next.

@@ -184,6 +184,7 @@ class Worker:
         shards = [shard for runner in self.runners for shard in runner.shards.values()]
         self._lose(self.store.broken([shard.claim for shard in shards]))
         await self._checkpoint(save_all=False)
+        self._steering.pass_over_silent(time.monotonic())
         self._metrics.halted = self._steering.view.halt() is not None
         for place, position in self._positions().items():
             if (end := group.end(place)) is not None:

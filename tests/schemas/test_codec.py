@@ -89,6 +89,7 @@ def test_null_in_json_rows_is_a_missing_value():
         pytest.param(packed(rate_hz=10_001), "invalid", "rate_hz", id="fast"),
         pytest.param(packed(rate_hz=0), "invalid", "rate_hz", id="no rate"),
         pytest.param(packed(start_s=math.nan), "invalid", "start_s", id="no time"),
+        pytest.param(packed(start_s=1e12), "invalid", "in seconds", id="end of time"),
         pytest.param(packed(channels=[]), "invalid", "channels", id="no channel"),
         pytest.param(packed(channels=list(map(str, range(129)))), "invalid", "channels", id="many"),
         pytest.param(packed(channels=["x" * 65, "y"]), "invalid", "channels", id="long name"),

@@ -1,10 +1,16 @@
 import pytest
 from redis import Redis
 
+from rotortrim.schemas.codec import encode
+from rotortrim.schemas.diagnoses import Diagnosis
 from rotortrim.schemas.errors import InputError
 from rotortrim.schemas.fleet_order import FleetOrder
+from rotortrim.schemas.settings import Settings
+from rotortrim.schemas.settings.trim import TrimSettings
+from rotortrim.streams.topics import topic_names
 from rotortrim.streams.worker.fleet_view import FleetView
 from rotortrim.streams.worker.keys import Keys
+from rotortrim.streams.worker.steering import Steering
 from rotortrim.streams.worker.store import Commit, Outbox, Progress, Store
 
 pytestmark = pytest.mark.servers
@@ -76,6 +82,19 @@ def test_slots_go_in_order_of_asking(store, redis, prefix):
     assert view.queue(2) == ["C", "B"]
     store.commit([commit(held, 2, slots=[("C", 0), ("C", 1)])])
     assert view.queue() == ["B", "A", "C"]
+
+
+def test_a_silent_turbine_does_not_keep_its_slot_for_ever(store, redis, prefix):
+    held, view = claim(store).claim, FleetView(redis, prefix)
+    steering = Steering(view, Settings(trim=TrimSettings(max_concurrent=2)), topic_names(prefix))
+    store.check_layout(1)
+    store.commit([commit(held, 1, slots=[("silent", 1), ("live", 1), ("waiting", 1)])])
+    for now_s in range(0, 4 * 3600 + 1, 3600):
+        assert view.queue(2) == ["silent", "live"]
+        block = Diagnosis(turbine="live", origin_s=0, sequence=now_s, start_s=0, end_s=now_s)
+        store.commit([commit(held, 1, latest={"live": encode(block)})])
+        steering.pass_over_silent(now_s)
+    assert view.queue() == ["live", "waiting", "silent"]
 
 
 def test_a_halt_holds_after_a_resume_from_a_clock_that_runs_ahead(redis, prefix):

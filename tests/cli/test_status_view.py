@@ -1,0 +1,43 @@
+import pytest
+
+from rotortrim.cli.status_view import print_fleet
+from rotortrim.schemas.diagnoses import Alarm, Diagnosis, MassImbalance
+from rotortrim.schemas.operations import Findings, TrimStatus
+from rotortrim.streams.worker.ranking import FleetStatus, TurbineStatus, ranked
+
+
+def turbine(name, cause=None, trimming=None, **found):
+    alarms = [Alarm(turbine=name, id="1", cause=cause, time_s=0, onset_s=0, after_s=0)]
+    block = {"origin_s": 0, "sequence": 1, "start_s": 0, "end_s": 30, "received_s": 1000}
+    diagnosis = Diagnosis(turbine=name, alarms=tuple(alarms) if cause else (), **block, **found)
+    return TurbineStatus.of(
+        name, diagnosis, trimming and TrimStatus(turbine=name, **trimming), 1600
+    )
+
+
+def test_the_fleet_is_ranked_by_what_needs_doing_and_then_by_cost():
+    worst_first = [
+        turbine("g", trimming={"phase": "failed", "failed": True}),
+        turbine("f", "pitch", pitch_error_deg=(0, 1, -1), annual_energy_loss_pct=2.0),
+        turbine("e", "pitch", pitch_error_deg=(0, 2, -2), annual_energy_loss_pct=1.0),
+        turbine("d", "mass", mass_imbalance=MassImbalance(kg_m=900, angle_deg=0, sd_kg_m=9)),
+        turbine("c", "sensor_gain"),
+        turbine("a"),
+        turbine("b"),
+    ]
+    assert ranked(reversed(worst_first)) == worst_first
+
+
+def test_what_is_left_counts_the_trim_and_may_come_from_probes():
+    findings = Findings(pitch_error_deg=(1.0, -0.5, -0.5))
+    trimming = {"phase": "measuring", "findings": findings, "trim_deg": (-0.8, 0.4, 0.4)}
+    assert turbine("a", "pitch", trimming).spread_deg == pytest.approx(0.3)
+
+
+def test_the_table_shows_cost_and_age_and_a_command_that_is_safe_to_paste(capsys):
+    waiting = {"phase": "awaiting_approval", "proposal": 2, "proposed_trim_deg": (0.1, 0, -0.1)}
+    one = turbine("-a; rm x", "pitch", waiting, annual_energy_loss_pct=0.9)
+    print_fleet(FleetStatus(halt=None, queue=[], turbines=[one, turbine("b")]), top=1)
+    shown = capsys.readouterr().out
+    assert "0.90 % a year" in shown and "10 min" in shown and "1 more" in shown
+    assert "rotortrim approve --proposal 2 -- '-a; rm x'" in shown
