@@ -102,9 +102,10 @@ def print_rows(title: str, cases: dict[str, Case], fleet: Fleet) -> None:
 def main() -> None:
     records = Path(sys.argv[1]) if len(sys.argv) > 1 else RECORDS
     print(
-        "| Turbine | Sensors | Pitch error, median / worst | Mass error, median / worst | Worst share of "
-        "the limit | Slowest pitch alarm | Within 3 sd | Causes right |\n" + "|---" * 8 + "|"
+        "| Turbine | Sensors | Pitch error, median / worst | Mass error, median / worst | Worst "
+        "share of the limit | Slowest pitch alarm | Within 3 sd | Causes right |"
     )
+    print("|---" * 8 + "|")
     recorded = recorded_fleet(records / "fleet" / "manifest.csv")
     signature = signature_from_recordings(records / "calibration" / "manifest.csv", Settings())
     print_rows("5 MW, OpenFAST", recorded, fleet_with(signature))

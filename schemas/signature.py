@@ -41,9 +41,9 @@ class Node(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     speed_rad_s: Positive
     pitch_rad: float | None = None
     power_w: float | None = None
-    flap_1p_n_m: Pair | None = None
-    """A blade's own flapwise 1P for which the gains hold. Shear and yaw move it, and a misaligned
-    blade turns it onto its edge gauge."""
+    flap_n_m: tuple[float, float, float] | None = None
+    """A blade's mean flap moment, and its own 1P, for which the gains hold. Shear, yaw and
+    curtailment move these, and a misaligned blade turns them onto its edge gauge."""
     pitch_gain: Gain | None = None
     """Per radian, at the signature's air density. None where nothing supports it."""
     pitch_curvature: tuple[Pair, ...] | None = None
@@ -83,7 +83,7 @@ class Signature(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
                 raise ValueError(f"node {number} does not have one value for each observable")
             if node.noise and not _is_covariance(node.noise):
                 raise ValueError(f"the noise of node {number} is not a covariance")
-        for part in ("pitch_gain", "mass_gain", "noise", "pitch_rad", "power_w", "flap_1p_n_m"):
+        for part in ("pitch_gain", "mass_gain", "noise", "pitch_rad", "power_w", "flap_n_m"):
             if len({getattr(node, part) is None for node in self.nodes}) > 1:
                 raise ValueError(f"only some nodes have {part}")
 

@@ -62,8 +62,8 @@ def normal_equations(
     complex_noise = data.noise + np.einsum("f,rfij->rij", squares, data.gain_noise)
     diagonal = np.arange(len(design.names))
     complex_noise[:, diagonal, diagonal] += design.gain_variance(data.terms, squares)
-    real, imaginary = complex_noise.real, complex_noise.imag
-    noise = design.noise_share * np.block([[real, -imaginary], [imaginary, real]])
+    complex_noise *= design.noise_share
+    noise = np.concatenate([_real(complex_noise.conj()), _real(1j * complex_noise.conj())], axis=1)
     marks = _real(design.marks(data.terms))
     if data.doubt is not None:
         noise += len(noise) * marks.swapaxes(1, 2) @ data.doubt @ marks

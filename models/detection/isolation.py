@@ -117,7 +117,7 @@ def _fit_rotor(
     limits: Limits,
     left_out: list[Gauge],
     gauges: FloatArray,
-    passes: int = 2,
+    passes: int,
 ) -> tuple[Normal, Fit]:
     """Pitch and mass together, iterated because the gains' errors grow with the faults."""
     prior, rotor = limits.plausible(design), range(design.size)[design.rotor]
@@ -149,9 +149,11 @@ def isolate(
     """``known`` causes were named before, and stay so while the best explanation has them."""
     catalogue = _catalogue(design)
     faults: list[GaugeFault] = []
-    gauges = np.zeros(design.size)
+    gauges, passes = np.zeros(design.size), 2 if data.weighted_alike else 1
     while True:
-        normal, rotor = _fit_rotor(design, data, limits, [fault.gauge for fault in faults], gauges)
+        normal, rotor = _fit_rotor(
+            design, data, limits, [fault.gauge for fault in faults], gauges, passes
+        )
         scores = catalogue.scores(normal, limits.fault_cost)
         found = _bad_gauge(design, catalogue, normal, scores, limits)
         if found is None or any(found[0].gauge == fault.gauge for fault in faults):

@@ -64,9 +64,9 @@ def learn_signature(
     elif recordings[0].pitch_error_deg is None:
         samples.faults[:, [PITCH, CURVATURE]] = 0
     _check_against_physics(recordings, samples, blades)
-    flap_1p = None
+    flap = None
     if "flap_mean" in names:
-        samples, flap_1p = _at_usual_flap(samples, curve, seen, names, blades)
+        samples, flap = _at_usual_flap(samples, curve, seen, names, blades)
     fit = calibrate(samples, curve)
     covered = _supported(samples, curve, fit, notes)
     if not covered and prior is None:
@@ -83,7 +83,7 @@ def learn_signature(
         source=f"{len(set(samples.recordings))} recordings, {samples.seconds.sum() / 60:.0f} min",
         blades=blades,
         observables=names,
-        nodes=tuple(_node(fit, number, covered, flap_1p) for number in range(len(fit.points))),
+        nodes=tuple(_node(fit, number, covered, flap) for number in range(len(fit.points))),
         air_density_kg_m3=STANDARD_DENSITY,
         scale_sd=SCALE_SD,
         blade_moment_kg_m=_blade_moment(seen),
@@ -143,14 +143,14 @@ def _faults(recordings: Sequence[Recording], used: Used, own_error_rad: FloatArr
 
 def _at_usual_flap(
     samples: Samples, curve: Curve, seen: Sequence[Observation], names: tuple[str, ...], blades: int
-) -> tuple[Samples, ComplexArray]:
-    """The blocks as they would be in the usual shear and yaw, and that flapwise 1P at each node."""
-    measured = np.array([observation.loads["flap"].one_p for observation in seen])
-    usual = curve.trace(measured.real, stiffness=30) + 1j * curve.trace(measured.imag, stiffness=30)
-    unusual = (measured - curve.hats @ usual).tolist()
-    turned = np.array(
-        [generic.turned_axes(names, blades, "flap", RootLoad(0.0, part)) for part in unusual]
-    )
+) -> tuple[Samples, FloatArray]:
+    """The blocks as they would be under the usual flap moment, and that moment at each node."""
+    loads = [observation.loads["flap"] for observation in seen]
+    measured = np.array([(mean, one_p.real, one_p.imag) for mean, one_p in loads])
+    parts = zip(measured.T, (0.3, 30, 30), strict=True)  # The 1P follows shear more than wind.
+    usual = np.stack([curve.trace(part, stiffness) for part, stiffness in parts], axis=1)
+    unusual = [RootLoad(a, complex(b, c)) for a, b, c in (measured - curve.hats @ usual).tolist()]
+    turned = np.array([generic.turned_axes(names, blades, "flap", load) for load in unusual])
     return replace(samples, values=samples.values - turned * samples.faults[:, [PITCH]]), usual
 
 
@@ -219,7 +219,7 @@ def _check_against_physics(recordings: Sequence[Recording], samples: Samples, bl
             )
 
 
-def _node(fit: Calibration, number: int, covered: set[int], flap_1p: ComplexArray | None) -> Node:
+def _node(fit: Calibration, number: int, covered: set[int], flap: FloatArray | None) -> Node:
     def gain(row: int) -> Gain | None:
         if row not in covered:
             return None
@@ -234,7 +234,7 @@ def _node(fit: Calibration, number: int, covered: set[int], flap_1p: ComplexArra
         speed_rad_s=speed,
         pitch_rad=pitch,
         power_w=power,
-        flap_1p_n_m=None if flap_1p is None else to_pairs(flap_1p)[number],
+        flap_n_m=None if flap is None else tuple(flap[number].tolist()),
         pitch_gain=gain(PITCH),
         pitch_curvature=to_pairs(fit.gains[number, CURVATURE]) if PITCH in covered else None,
         mass_gain=gain(MASS),

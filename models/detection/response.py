@@ -8,7 +8,7 @@ import numpy as np
 
 from ...schemas.signature import Gain, Signature
 from ..arrays import ComplexArray, FloatArray, from_pairs
-from .observation import Point
+from .observation import Point, RootLoad
 
 PITCH, CURVATURE, MASS, PITCH_SD, MASS_SD = range(5)
 """The rows of ``Response.gains``."""
@@ -18,6 +18,8 @@ _PLACES: Final = np.linspace(0, 1, STATIONS)
 BLEND: Final = 0.03
 NEAR: Final = 0.15
 """The distance from the signature's operating curve that turbulence alone accounts for."""
+POWER_SHARE: Final = 0.3
+"""How much a distance counts if it is in power alone."""
 ERROR_PER_DISTANCE: Final = 1.0
 ONE_SIDE_ERROR: Final = 0.07
 """A fore-aft sensor without its pair may stand to one side, and feel the nacelle twist."""
@@ -35,8 +37,8 @@ class Response:
     """Along the operating curve, from 0 to 1."""
     distance: float = 0.0
     """Off that curve, beyond what is normal."""
-    flap_1p: complex | None = None
-    """The flapwise 1P for which the gains hold."""
+    flap: RootLoad | None = None
+    """The flap moment for which the gains hold."""
 
 
 def coordinates(points: FloatArray, extent: FloatArray) -> FloatArray:
@@ -88,7 +90,7 @@ class ResponseTable:
             [[_leverage(n.pitch_gain), _leverage(n.mass_gain)] for n in nodes]
         )
         self._noise = from_pairs([n.noise for n in nodes]) if nodes[0].noise is not None else None
-        self._flap_1p = from_pairs([n.flap_1p_n_m for n in nodes]) if nodes[0].flap_1p_n_m else None
+        self._flap = np.array([n.flap_n_m for n in nodes]) if nodes[0].flap_n_m else None
         self._subsets: dict[tuple[str, ...], tuple[ComplexArray, ComplexArray | None]] = {}
         self.has_pitch = nodes[0].pitch_gain is not None
         self.has_mass = nodes[0].mass_gain is not None
@@ -113,8 +115,11 @@ class ResponseTable:
         )
         noise = None if self._noise is None else self._noise_of(names, weights, distance)
         pitch, mass = weights @ self._leverage
-        flap_1p = None if self._flap_1p is None else complex(weights @ self._flap_1p)
-        return Response(gains, noise, (pitch, mass), place, distance, flap_1p)
+        flap = None
+        if self._flap is not None:
+            mean, real, imaginary = (weights @ self._flap).tolist()
+            flap = RootLoad(mean, complex(real, imaginary))
+        return Response(gains, noise, (pitch, mass), place, distance, flap)
 
     def noise_at(self, point: Point, names: tuple[str, ...]) -> tuple[ComplexArray, FloatArray]:
         """Only the noise and leverage of ``at``."""
@@ -138,6 +143,7 @@ class ResponseTable:
         distance = max(math.sqrt(offsets.sum(axis=1).min()) - NEAR, 0.0)
         # A curtailed rotor answers to pitch as it would at that speed and pitch in more wind.
         squares = offsets @ np.array([1, 1, 1 / (1 + 20 * distance) ** 2])
+        distance = max(math.sqrt(squares.min()) - NEAR, POWER_SHARE * distance)
         blend = np.exp((squares.min() - squares) / (2 * BLEND**2))
         blend /= blend.sum()
         return blend @ self._spread, float(blend @ _PLACES), distance

@@ -13,10 +13,10 @@ from .observation import FLAP_PER_DEGREE, Observation, RootLoad
 from .response import MASS, MASS_SD, PITCH, PITCH_SD, Response, ResponseTable
 
 RANGES: Final = 8
-OFF_CURVE: Final = 0.1
+OFF_CURVE: Final = 0.05
 """Blocks this far off the signature's curve, as under curtailment, have a range of their own."""
 GRAVITY_ERROR_RAD: Final = math.radians(2)
-FAR_OFF_CURVE: Final = 1.0
+FAR_OFF_CURVE: Final = 0.3
 """From here on the signature says less than physics alone, which takes over."""
 RANGE_SD: Final = {RANGES: 0.08, RANGES + 1: generic.SCALE_ERROR}
 _ACCELEROMETERS: Final = ("accel_fa", "accel_twist", "accel_ss")
@@ -68,7 +68,7 @@ class Sensing:
         response = table.at(seen.point, names)
         if response.distance > FAR_OFF_CURVE:
             unknown = np.array([name not in generic.KNOWN for name in names])
-            wide = 10 * abs(response.gains[[PITCH, MASS]]) * unknown
+            wide = 1000 * abs(response.gains[[PITCH, MASS]]) * unknown
             response.gains[:] = self._generic_gains(seen)
             response.gains[[PITCH_SD, MASS_SD]] += wide
             return response
@@ -76,8 +76,9 @@ class Sensing:
             response.gains[[MASS, MASS_SD]] = self._generic_gains(seen)[[MASS, MASS_SD]]
         if not table.has_pitch:
             response.gains[[PITCH, PITCH_SD]] = self._generic_gains(seen)[[PITCH, PITCH_SD]]
-        elif response.flap_1p is not None and "flap" in seen.loads:
-            unusual = RootLoad(0.0, seen.loads["flap"].one_p - response.flap_1p)
+        elif response.flap is not None and "flap" in seen.loads:
+            flap, usual = seen.loads["flap"], response.flap
+            unusual = RootLoad(flap.mean - usual.mean, flap.one_p - usual.one_p)
             response.gains[PITCH] += generic.turned_axes(names, blades, "flap", unusual)
         return response
 

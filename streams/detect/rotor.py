@@ -21,13 +21,10 @@ from .alarms import Alarms
 from .findings import Finding, judge
 from .one_p import average_one_p
 from .profiles import Profile
+from .schedule import is_due
 from .state import DetectState, Estimates
 from .trims import follow_trim, reported_trim
 
-EVERY_BLOCK_UNTIL: Final = 12
-LOOK_EVERY: Final = 4
-QUIET_LOOK_EVERY: Final = 32
-"""Blocks between looks at the evidence: after a change, with a fault, and with nothing to size."""
 OTHER_CHANNELS_BLOCKS: Final = 4
 """A channel must be gone, or back, for this long before the watch starts again on the new set."""
 AZIMUTH_BLOCKS: Final = 4
@@ -176,17 +173,12 @@ class Rotor:
         return any(v.is_alarming(name) for name, v in self.state.vibrations.items())
 
     def _look(self, sensing: Sensing, watch: Watch, limits: Limits, urgent: bool) -> None:
-        """Fit the evidence and name its cause: the costly part, so not at every block."""
-        state, design, blocks = self.state, sensing.design, watch.evidence.blocks
-        suspect = watch.accepted is not None or bool(state.standing) or self._is_shaking()
-        if not design.names:
-            every = 1
-        elif suspect or sensing.table is not None:
-            every = 1 if suspect and blocks <= EVERY_BLOCK_UNTIL else LOOK_EVERY
-        else:
-            every = QUIET_LOOK_EVERY if blocks > QUIET_LOOK_EVERY else QUIET_LOOK_EVERY // 2
-        if design.names and (blocks == 0 or not (urgent or (blocks - 1) % every == 0)):
+        """Fit the evidence and name its cause."""
+        state, design = self.state, sensing.design
+        state.unseen_blocks += 1
+        if design.names and not is_due(state, watch, sensing, urgent):
             return
+        blocks, state.unseen_blocks = state.unseen_blocks, 0
         isolation = None
         if design.names:
             data = watch.averages(sensing)
@@ -198,7 +190,7 @@ class Rotor:
             watch.accept(sensing, isolation.best if np.any(isolation.best) else None)
         verdict = judge(sensing, isolation, state.vibrations, limits, self.profile.turbine)
         state.estimates = verdict.estimates
-        self.alarms.reconcile(verdict.findings, verdict.refuted, verdict.plausible, every)
+        self.alarms.reconcile(verdict.findings, verdict.refuted, verdict.plausible, blocks)
 
     def _doubt_azimuth(self, block: Features, why: str | None) -> None:
         state = self.state

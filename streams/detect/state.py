@@ -74,6 +74,8 @@ class DetectState(Struct, kw_only=True):
     azimuth_doubt: int = 0
     """Rises with each block that shows a wrong azimuth and falls with each that does not."""
 
+    unseen_blocks: int = 0
+    """Since the last look at the evidence."""
     estimates: Estimates = field(default_factory=Estimates)
     standing: list[Standing] = []
     raised: int = 0

@@ -19,11 +19,11 @@ def block_message(
     table = _rounded(harmonics(block.sums[:, : columns.ONE], block.sums[:, columns.ONE]))
     faults: dict[int, ChannelFault] = stuck_columns(block.plateaus, end - block.first)
     faults |= dict.fromkeys(np.flatnonzero(np.isnan(table[:, 0])).tolist(), "missing")
-    channels: dict[str, Harmonics] = {
-        name: tuple(row)
-        for column, (name, row) in enumerate(zip(layout.names, table.tolist(), strict=True))
-        if column not in faults and column != layout.azimuth
-    }
+    channels: dict[str, Harmonics] = dict(
+        zip(layout.names, map(tuple, table.tolist()), strict=True)
+    )
+    for name in (ch.AZIMUTH, *(layout.names[column] for column in faults)):
+        channels.pop(name, None)
     duration_s = block.samples / run.rate_hz
     state.sequence += 1
     state.reported_s, state.trouble = run.start_s + end / run.rate_hz, None
