@@ -17,6 +17,9 @@ _MIN_TURNS: Final = 3
 _EXAMINED_TURNS: Final = 40
 """Few enough that a fault which begins later is left for detection to find."""
 _FEATHERED_DEG: Final = 45.0
+_ROUND_ANGLE: Final = np.radians(8.0)
+"""An offset this near a multiple of 60° or 90° is taken to be that."""
+_ROOTS: Final = (*ch.root_channels("flap", ch.MAX_BLADES), *ch.root_channels("edge", ch.MAX_BLADES))
 _ORDERS: Final = {1: "leading", -1: "trailing"}
 
 
@@ -66,8 +69,8 @@ class Conventions:
 
     def correct(self, label: str, channels: Channels, source: str | None, falls: bool) -> None:
         """Takes an azimuth that rises, and counts from the channel's or the pulse's own zero."""
-        if f"flap{self._turbine.blades + 1}_knm" in channels:
-            blades = sum(name in channels for name in ch.root_channels("flap", ch.MAX_BLADES))
+        gauged = [int(name[4]) for name in channels if name in _ROOTS]
+        if (blades := max(gauged, default=0)) > self._turbine.blades:
             raise SettingsMismatch(label, f"It has the gauges of {blades} blades.", blades=blades)
         sense = -1 if falls else 1 if source == "channel" else _direction(self._turbine)
         if source == "channel":
@@ -97,7 +100,7 @@ class Conventions:
 
     def _producing(self, channels: Channels) -> np.ndarray | None:
         """The rows of the first turns of production in which every gauge has a value."""
-        gauges = [name for name in channels if name.startswith(("flap", "edge"))]
+        gauges = [name for name in channels if name in _ROOTS]
         if not gauges:
             return None
         needed = [channels[name] for name in (*gauges, ch.AZIMUTH) if name in channels]
@@ -143,8 +146,7 @@ class Conventions:
         self._check_order(label, pattern if len(marks) > 1 else None, flaps, azimuth)
         if pattern is None:
             return
-        mark = pattern.mark
-        opposed = pattern.opposed
+        mark, opposed = pattern.mark, pattern.opposed
         if self._edges_are_inverted(label, channels, rows, azimuth, pattern, source):
             mark, opposed = -mark, frozenset(marks) - opposed
         self._invert(channels, "edge", opposed, "gravity and torque show it to be opposite to ours")
@@ -155,9 +157,10 @@ class Conventions:
         if source == "gravity":
             channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + np.degrees(offset)
         elif abs(offset) > tolerance:
-            self._move_zero(label, channels, offset, tolerance, sense)
+            self._move_zero(label, channels, offset, sense)
         self._decided_on = label
-        self._log.conventions_checked = True
+        # One gauge on another blade than the first shows the zero only if the order is right.
+        self._log.conventions_checked |= len(marks) > 1 or 0 in marks
 
     def _pattern(self, label: str, marks: dict[int, complex]) -> physics.Pattern | None:
         blades = self._turbine.blades
@@ -189,7 +192,7 @@ class Conventions:
                 f"{label}: the flapwise gauges pass in the opposite order to the edgewise ones, so "
                 "two of them are swapped. Find which, and map them under recording.columns."
             )
-        if order == -self._order:
+        if order is not None and order != self._order:
             place = "follows" if order < 0 else "is ahead of"
             cause = f"The root moments show that blade 2 {place} blade 1, against the settings."
             if self._decided_on is not None:
@@ -234,15 +237,8 @@ class Conventions:
             )
         return sum(votes) <= -1
 
-    def _move_zero(
-        self,
-        label: str,
-        channels: Channels,
-        offset: float,
-        tolerance: float,
-        sense: int,
-    ) -> None:
-        rounded = physics.nearest_round_angle(offset, tolerance)
+    def _move_zero(self, label: str, channels: Channels, offset: float, sense: int) -> None:
+        rounded = physics.nearest_round_angle(offset, _ROUND_ANGLE)
         degrees = round(float(np.degrees(offset if rounded is None else rounded)))
         if self._decided_on == label or (self._decided_on and rounded is None):
             return self._log.warn(

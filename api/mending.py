@@ -58,7 +58,7 @@ class Mender:
                 self._log.repaired("Empty or unreadable cells", int(np.isnan(values).sum()), name)
             if name in (ch.AZIMUTH, PULSE):
                 continue
-            spikes = find_spikes(values, _PITCH_SPIKE_DEG if name.startswith("pitch") else 0.0)
+            spikes = find_spikes(values, _PITCH_SPIKE_DEG if name.endswith("_deg") else 0.0)
             if spikes.any():
                 channels[name] = np.where(spikes, np.nan, values)
                 self._log.repaired("Spikes, removed", int(spikes.sum()), name)

@@ -195,7 +195,7 @@ class References:
 
 
 def _any_moves(channels: Channels) -> bool:
-    producing = ch.POWER not in channels or np.nanmedian(channels[ch.POWER]) > 0
+    producing = ch.POWER not in channels or float(np.nanmedian(channels[ch.POWER])) > 0
     return producing and any(spread(channels[n]) > 0 for n in ch.SENSOR_CHANNELS if n in channels)
 
 

@@ -22,7 +22,7 @@ _HIGHEST_TOWER_MODE_HZ: Final = 0.45
 def track(time: FloatArray, channels: Channels, turbine: TurbineSettings, log: IngestLog) -> bool:
     """Add the speed to evenly sampled channels, if a rotor can be heard in them."""
     moving = [name for name, values in channels.items() if spread(values) > 0]
-    on_blades = [name for name in moving if name.startswith("flap")]
+    on_blades = [name for name in moving if name in ch.root_channels("flap", ch.MAX_BLADES)]
     fixed = [name for name in moving if name.endswith("_m_s2") or name in (ch.NOD, ch.YAW)]
     if not (on_blades or fixed) or time[-1] - time[0] < 2 * SEGMENT_S:
         return False

@@ -59,7 +59,8 @@ def from_gravity(time: FloatArray, edge: FloatArray) -> FloatArray:
     middle = frequency[np.searchsorted(power, power[-1] / 2)]
     band = np.interp(frequency / middle, [0.2, 0.45, 1.8, 2.5], [0, 1, 1, 0])
     analytic = 2 * np.fft.ifft(spectrum * band, size)[: len(time)]
-    phase = np.maximum.accumulate(np.unwrap(np.angle(analytic))) + 1e-9 * np.arange(len(time))
+    phase: np.ndarray = np.maximum.accumulate(np.unwrap(np.angle(analytic)))
+    phase += 1e-9 * np.arange(len(time))
     if phase[-1] - phase[0] < _MIN_TURNS * TURN:
         return unknown
     # Smoothing over whole turns keeps the blade's own harmonics out of the azimuth.

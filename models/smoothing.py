@@ -1,22 +1,18 @@
 """Running means and medians, over samples or over turns of the rotor."""
 
-from typing import TypeVar
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .arrays import ComplexArray, FloatArray
-
-Signal = TypeVar("Signal", FloatArray, ComplexArray)
+from .arrays import FloatArray
 
 
-def integral(values: Signal, over: FloatArray) -> Signal:
+def integral(values: np.ndarray, over: FloatArray) -> np.ndarray:
     """The running integral by trapezoids, from zero."""
     areas = np.diff(over) * (values[1:] + values[:-1]) / 2
     return np.concatenate([[0], np.cumsum(areas)])
 
 
-def running_mean(values: Signal, over: FloatArray, span: float) -> Signal:
+def running_mean(values: np.ndarray, over: FloatArray, span: float) -> np.ndarray:
     """The mean across ``span`` of a rising coordinate. At the ends the span is moved inwards.
 
     Across one turn of azimuth it removes every order of the rotor exactly.

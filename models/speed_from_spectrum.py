@@ -97,7 +97,7 @@ def _in_the_right_octave(path: np.ndarray, scores: FloatArray, teeth: FloatArray
 
 def _spectrogram(
     signals: FloatArray, rate_hz: float, highest_hz: float
-) -> tuple[FloatArray, FloatArray, FloatArray]:
+) -> tuple[np.ndarray, np.ndarray, FloatArray]:
     """Frequencies, times, and the log power averaged over the channels."""
     length, hop = round(SEGMENT_S * rate_hz), round(_HOP_S * rate_hz)
     frequency = np.fft.rfftfreq(4 * length, 1 / rate_hz)

@@ -55,10 +55,7 @@ def find_layout(table: Table, settings: RecordingSettings) -> Layout:
         for role, given in settings.columns.items()
         if given != ""
     }
-    chosen = {
-        role: (index, Match(role, declared_unit(table.columns[index]), 0))
-        for role, index in mapped.items()
-    }
+    chosen = {role: (index, _as_role(table.columns[index], role)) for role, index in mapped.items()}
     rivals: dict[str, list[tuple[int, Match]]] = {}
     for index, column in enumerate(table.columns):
         match = recognise(column)
@@ -101,6 +98,12 @@ def _mapped_column(table: Table, role: str, given: str | int) -> int:
         hint = f"Did you mean {close[0]!r}?" if close else "`rotortrim inspect` lists the columns."
         raise InputError(f"{where}, but the file has no such column. {hint}")
     return found[0]
+
+
+def _as_role(column: Column, role: str) -> Match:
+    """A column that is mapped to what it would have been anyway keeps its tool's sign."""
+    match = recognise(column)
+    return match if match and match.role == role else Match(role, declared_unit(column), 0)
 
 
 def _best(table: Table, candidates: list[tuple[int, Match]], layout: Layout) -> tuple[int, Match]:

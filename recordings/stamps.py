@@ -41,7 +41,7 @@ class StampReader:
         if text.str.match(r"\d{4}-\d{2}-\d{2}").any():
             moments = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
             if moments.notna().mean() > 0.9:
-                return (moments - _EPOCH).dt.total_seconds().to_numpy(np.float64)
+                return np.asarray((moments - _EPOCH).dt.total_seconds(), np.float64)
         return np.array([self._seconds(cell) for cell in text.tolist()], np.float64)
 
     def _seconds(self, cell: str) -> float:

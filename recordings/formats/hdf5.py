@@ -1,5 +1,6 @@
 """HDF5, through h5py: DTU's general time series format, pandas' frames, and plain datasets."""
 
+import pickletools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -23,9 +24,11 @@ class _Series(NamedTuple):
     column: Column
     dataset: str
     rows: int
-    part: str | int | None = None
-    """A compound dataset's field, or a matrix's column."""
-    ticks: float = 1.0
+    field: str | None
+    """Of a compound dataset."""
+    place: int | None
+    """In a row of several values."""
+    ticks: float | None
 
 
 def open_hdf5(path: Path, settings: RecordingSettings) -> Table:
@@ -37,7 +40,7 @@ def open_hdf5(path: Path, settings: RecordingSettings) -> Table:
         if not found:
             raise InputError(
                 f"{path}: has no named series of numbers. Store one dataset for each channel, or "
-                "export it as Parquet. (A pandas frame needs format='fixed'.)"
+                "export it as Parquet."
             )
         votes = Counter[int]()
         for series in found:
@@ -67,21 +70,41 @@ def _series(item: Any) -> list[_Series]:
     # Data that is stored in other files is not followed.
     if not isinstance(item, h5py.Dataset) or not item.shape or item.external or item.is_virtual:
         return []
-    dataset: Any = item
-    path, name, rows = dataset.name, dataset.name.rpartition("/")[2], len(dataset)
-    if fields := dataset.dtype.names:
-        numeric = [field for field in fields if dataset.dtype[field].kind in "fiu"]
-        return [_Series(Column(field), path, rows, field) for field in numeric]
-    if dataset.dtype.kind not in "fiu":
+    if item.dtype.names:
+        return [series for field in item.dtype.names for series in _field_series(item, field)]
+    return _array_series(item) if item.dtype.kind in "fiu" else []
+
+
+def _field_series(dataset: Any, field: str) -> list[_Series]:
+    kind = dataset.attrs.get(f"{field}_kind")
+    if dataset.dtype[field].base.kind not in "fiu":
         return []
-    stamp = re.match(
-        r"datetime64(?:\[(\w+))?", _text(dataset.attrs.get("kind", dataset.attrs.get("value_type")))
-    )
-    ticks = _TICKS_PER_SECOND[stamp[1] or "ns"] if stamp else 1.0
+    if not dataset.dtype[field].shape:
+        ticks = _ticks(dataset.attrs.get(f"{field}_dtype", kind))
+        return [
+            _Series(
+                Column(field, stamped=bool(ticks)), dataset.name, len(dataset), field, None, ticks
+            )
+        ]
+    # pandas pickles the names of a block's columns. They are picked out, and nothing is unpickled.
+    names = [
+        text for _, text, _ in pickletools.genops(bytes(kind or b".")) if isinstance(text, str)
+    ]
+    ticks = _ticks(dataset.attrs.get(f"{field}_dtype"))
+    return [
+        _Series(Column(name, stamped=bool(ticks)), dataset.name, len(dataset), field, index, ticks)
+        for index, name in enumerate(names)
+        if dataset.dtype[field].shape == (len(names),)
+    ]
+
+
+def _array_series(dataset: Any) -> list[_Series]:
+    path, name, rows = dataset.name, dataset.name.rpartition("/")[2], len(dataset)
+    ticks = _ticks(dataset.attrs.get("kind", dataset.attrs.get("value_type")))
     if dataset.shape[1:] in ((), (1,)) and not name.endswith("_values"):
         unit = _text(dataset.attrs.get("units", dataset.attrs.get("unit", "")))
         name = _text(dataset.attrs.get("name", name)) if name == "axis1" else name
-        return [_Series(Column(name, unit, path, bool(stamp)), path, rows, None, ticks)]
+        return [_Series(Column(name, unit, path, bool(ticks)), path, rows, None, None, ticks)]
     names = next((dataset.attrs[key] for key in _NAME_ATTRIBUTES if key in dataset.attrs), None)
     if names is None and name.endswith("_values"):
         names = dataset.parent.get(name.replace("_values", "_items"))
@@ -89,9 +112,15 @@ def _series(item: Any) -> list[_Series]:
         return []
     units = dataset.attrs.get("units", [""] * len(names))
     return [
-        _Series(Column(_text(name), _text(unit), path, bool(stamp)), path, rows, index, ticks)
+        _Series(Column(_text(name), _text(unit), path, bool(ticks)), path, rows, None, index, ticks)
         for index, (name, unit) in enumerate(zip(names, units, strict=True))
     ]
+
+
+def _ticks(kind: Any) -> float | None:
+    """Those to a second, if pandas marks the values as times."""
+    found = re.match(r"datetime64(?:\[(\w+))?", _text(kind))
+    return _TICKS_PER_SECOND[found[1] or "ns"] if found else None
 
 
 def _rate(dataset: Any) -> float | None:
@@ -103,9 +132,9 @@ def _rate(dataset: Any) -> float | None:
 
 
 def _slice(file: Any, series: _Series, start: int, stop: int) -> Floats:
-    rows = slice(start, stop)
-    values = file[series.dataset][rows if series.part is None else (rows, series.part)]
-    return values.ravel().astype(np.float64) / series.ticks
+    dataset = file[series.dataset]
+    values = (dataset.fields(series.field) if series.field else dataset)[start:stop]
+    return values.reshape(stop - start, -1)[:, series.place or 0] / np.float64(series.ticks or 1)
 
 
 def _general_time_series(path: Path, file: Any) -> Table:
@@ -114,7 +143,7 @@ def _general_time_series(path: Path, file: Any) -> Table:
         file[key][:] if key in file else [""] * len(names)
         for key in ("attribute_units", "attribute_descriptions")
     ]
-    columns = [Column(*map(_text, row)) for row in zip(names, *facts, strict=True)]
+    columns = [Column(_text(a), _text(b), _text(c)) for a, b, c in zip(names, *facts, strict=True)]
     blocks = sorted(name for name in file if re.fullmatch(r"block\d+", name))
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:

@@ -36,7 +36,7 @@ def _array(values: Any) -> np.ndarray:
     if getattr(getattr(values, "dtype", None), "tz", None) is not None:
         return values.to_numpy("datetime64[us]")
     if np.ma.isMaskedArray(values):
-        return values.astype(np.float64).filled(np.nan)
+        return np.ma.filled(values.astype(np.float64), np.nan)
     return np.asarray(values)
 
 

@@ -39,7 +39,7 @@ def open_tdms(path: Path, settings: RecordingSettings) -> Table:
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
         with TdmsFile.open(path) as file:
             for start, stop in row_ranges(rows):
-                since = step * np.arange(start, stop) if timed else np.zeros(stop - start)
+                since: np.ndarray = (step if timed else 0.0) * np.arange(start, stop)
                 chunk = np.tile((start_s + since)[:, None], len(wanted))
                 for place, index in enumerate(wanted):
                     if index == len(kept):

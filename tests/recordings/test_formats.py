@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import weio
 
-from rotortrim.api import InputError, Settings, analyze
+from rotortrim.api import InputError, Settings, analyze, inspect
 from rotortrim.api.ingest import read_frames
 from rotortrim.recordings import limits, table
 from rotortrim.recordings.files import list_recordings
@@ -130,6 +130,15 @@ def test_stops_starts_and_idling_raise_no_alarm(samples, name):
 def test_a_sample_with_no_rotor_in_it_gives_the_reason(samples, name, cause):
     with pytest.raises(InputError, match=cause):
         analyze(samples / name)
+
+
+@pytest.mark.parametrize("kind", ["HAWC2 binary", "Bladed binary", "TDMS", "TOA5"])
+def test_the_settings_that_inspect_writes_read_the_file_alike(kind, tmp_path):
+    path = WRITERS[kind](record()[:1000], tmp_path)
+    (settings := tmp_path / "settings.toml").write_text(inspect(path).settings, "utf-8")
+    found = analyze(path, settings=settings)
+    assert found.one_p == analyze(path).one_p
+    assert not any("Set " in warning or "sign of" in warning for warning in found.warnings)
 
 
 def test_a_missing_extra_names_its_install_command(samples, monkeypatch):

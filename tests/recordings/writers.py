@@ -1,5 +1,6 @@
 """A record written in each format, under the names, units and conventions of that format's tool."""
 
+import pickle
 import struct
 
 import h5py
@@ -206,6 +207,15 @@ def hdf5_pandas_layout(frame, folder):
     return path
 
 
+def hdf5_pandas_table(frame, folder):
+    rows = np.zeros(len(frame), [("index", "<i8"), ("values_block_0", "<f8", frame.shape[1])])
+    rows["values_block_0"] = frame
+    with h5py.File(path := folder / "run.h5", "w") as file:
+        file["df/table"] = rows
+        file["df/table"].attrs["values_block_0_kind"] = np.bytes_(pickle.dumps(list(frame), 0))
+    return path
+
+
 def hdf5_general_time_series(frame, folder):
     names, units = zip(*list(FAST_NAMES.values())[1:], strict=True)
     with h5py.File(path := folder / "run.hdf5", "w") as file:
@@ -234,5 +244,6 @@ WRITERS = {
     "HDF5 datasets": hdf5_datasets,
     "HDF5 compound": hdf5_compound,
     "HDF5 as pandas lays it out": hdf5_pandas_layout,
+    "HDF5 as a pandas table": hdf5_pandas_table,
     "HDF5 general time series": hdf5_general_time_series,
 }
