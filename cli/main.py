@@ -1,7 +1,6 @@
 """The ``rotortrim`` command. Command modules import little, so that ``--help`` answers at once."""
 
 import importlib
-import importlib.util
 import io
 import sys
 
@@ -25,12 +24,10 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
     for panel, names in COMMANDS.items():
         for name in names:
-            if importlib.util.find_spec(f".commands.{name}", __package__):
-                module = importlib.import_module(f".commands.{name}", __package__)
-                app.command(name, rich_help_panel=panel)(module.command)
+            module = importlib.import_module(f".commands.{name}", __package__)
+            app.command(name, rich_help_panel=panel)(module.command)
     return app
 
 

@@ -1,9 +1,10 @@
 """Array types, and the two conversions at the borders of messages."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..schemas.base import Pair
 
@@ -11,7 +12,7 @@ FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 
 
-def from_pairs(pairs: ArrayLike) -> ComplexArray:
+def from_pairs(pairs: Any) -> ComplexArray:
     """Complex numbers from (real, imaginary) pairs on the last axis."""
     return np.array(pairs, dtype=np.float64).view(np.complex128)[..., 0]
 

@@ -31,4 +31,5 @@ def _weights(blades: int) -> ComplexArray:
     weights[2, :, 1:3] = turn * (1, -1j)
     weights[3, :, :1] = 2 * turn
     weights[4, :, 1:3] = turn * (1, 1j)
-    return weights.reshape(5, -1) / blades
+    weights /= blades
+    return weights.reshape(5, -1)

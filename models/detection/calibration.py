@@ -181,7 +181,7 @@ class _Group:
     def _smoother(self) -> ComplexArray:
         """The matrix that takes the blocks' values to the gains at the nodes."""
         weighted, matrix = self._normal()
-        return np.linalg.solve(matrix, weighted)
+        return np.asarray(np.linalg.solve(matrix, weighted), complex)
 
 
 def _groups(samples: Samples, curve: Curve) -> list[_Group]:
@@ -220,7 +220,8 @@ def _whiten(
     samples: Samples, curve: Curve, residuals: ComplexArray, noise: ComplexArray
 ) -> ComplexArray:
     covariance = np.tensordot(curve.hats, noise, 1) / samples.seconds[:, None, None]
-    return np.linalg.solve(np.linalg.cholesky(covariance), residuals[..., None])[..., 0]
+    whitened = np.linalg.solve(np.linalg.cholesky(covariance), residuals[..., None])
+    return np.asarray(whitened[..., 0], complex)
 
 
 def _misfit(samples: Samples, curve: Curve, residuals: ComplexArray, noise: ComplexArray) -> float:

@@ -38,4 +38,5 @@ class Curve:
         if not known.any():
             return np.full(len(self.nodes), np.nan)
         hats, slope = self.hats[known], np.diff(np.eye(len(self.nodes)), axis=0)
-        return np.linalg.solve(hats.T @ hats + stiffness * slope.T @ slope, hats.T @ values[known])
+        matrix = hats.T @ hats + stiffness * slope.T @ slope
+        return np.asarray(np.linalg.solve(matrix, hats.T @ values[known]), float)

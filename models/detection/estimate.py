@@ -94,7 +94,7 @@ def solve(normal: Normal, chosen: Collection[int]) -> Fit:
     parameters, covariance = np.zeros(len(normal.vector)), np.zeros_like(normal.matrix)
     inverse = np.linalg.inv(normal.matrix[np.ix_(index, index)])
     parameters[index] = inverse @ normal.vector[index]
-    misfit = normal.total - parameters @ normal.vector
+    misfit = normal.total - float(parameters @ normal.vector)
     covariance[np.ix_(index, index)] = inverse * excess(misfit, normal.freedom - len(index))
     return Fit(parameters * normal.prior_sd, covariance * np.outer(*[normal.prior_sd] * 2))
 

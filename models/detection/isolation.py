@@ -139,7 +139,7 @@ def fit_only(design: Design, data: Averages, limits: Limits) -> Isolation:
 
 def _misfit(normal: Normal) -> float:
     """What no fault at all explains, against what chance allows."""
-    explained = normal.vector @ np.linalg.solve(normal.matrix, normal.vector)
+    explained = float(normal.vector @ np.linalg.solve(normal.matrix, normal.vector))
     return excess(normal.total - explained, normal.freedom)
 
 

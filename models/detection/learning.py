@@ -135,7 +135,7 @@ def _faults(recordings: Sequence[Recording], used: Used, own_error_rad: FloatArr
         rows.append(
             [asymmetry(angles), asymmetry(angles**2), asymmetry(recording.mass_kg_m or none)]
         )
-    faults = np.round(np.array(rows, complex), 9)[[number for number, _ in used]]
+    faults = np.array(rows, np.complex128).round(9)[[number for number, _ in used]]
     density = [density_ratio(observation.point, STANDARD_DENSITY) for _, observation in used]
     faults[:, [PITCH, CURVATURE]] *= np.array(density)[:, None]
     return faults

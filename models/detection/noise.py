@@ -72,7 +72,9 @@ class SignatureNoise(Struct, tag=True):
                 ratios = np.minimum(ratios, MAX_RISE * np.maximum(self.ratios, 1))
             self.ratios += (ratios - self.ratios) * share
             covariance = with_slack(noise.copy(), self._excess(noise) + slack)
-            sample = np.vdot(change, np.linalg.solve(covariance, change)).real / 2 / len(change)
+            sample = (
+                float(abs(np.vdot(change, np.linalg.solve(covariance, change)))) / 2 / len(change)
+            )
             self.level += (min(sample, MAX_RISE * level) - level) * share
             level = max(self.level, (level + sample) / 2)
         return 1 / (CORRELATION * max(level, LEAST_LEVEL))
@@ -117,7 +119,7 @@ class LearntNoise(Struct, tag=True):
 
     def covariance(self, weights: FloatArray) -> ComplexArray:
         """Of a block, or of an average, with these weights."""
-        variances = self.products.diagonal().real + 1e-12
+        variances = abs(self.products.diagonal()) + 1e-12
         sd = 1 / np.sqrt(weights * variances * (1 + SHRINK))
         return with_slack(self.products * sd[:, None] * sd, SHRINK / (1 + SHRINK) / weights)
 

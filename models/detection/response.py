@@ -84,7 +84,7 @@ class ResponseTable:
         for pairs in ("flap_pairs", "edge_pairs"):
             names, means = signature.observables, pairs.replace("pairs", "mean")
             if pairs in names and means in names:
-                gains[..., names.index(pairs)] = gains[..., names.index(means)].real
+                gains[..., names.index(pairs)] = np.real(gains[..., names.index(means)])
         self._spread, self._gains = spread, gains
         self._leverage = np.array(
             [[_leverage(n.pitch_gain), _leverage(n.mass_gain)] for n in nodes]

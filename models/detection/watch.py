@@ -110,7 +110,7 @@ class Watch(Struct):
 
     def averages(self, sensing: Sensing) -> Averages:
         sums, names = self.evidence.sums, sensing.design.names
-        weights = sums[:, UNIT].real
+        weights = np.real(sums[:, UNIT])
         noise = np.zeros((len(sums), len(names), len(names)), complex)
         gain_noise = np.zeros((len(sums), 2, len(names), len(names)), complex)
         for row, (*point, count) in enumerate(self.evidence.points):
