@@ -45,8 +45,14 @@ def next_step(situation: Situation) -> Step:
 
 def ready(situation: Situation) -> bool:
     """Whether the present visit is long enough to judge, and the noise is known."""
-    freedom = sum(visit.freedom for visit in situation.evidence.visits)
-    return situation.measured_s >= MIN_MEASURE_S and freedom >= MIN_FREEDOM
+    evidence = situation.evidence
+    if sum(visit.freedom for visit in evidence.visits) < MIN_FREEDOM:
+        return False
+    if situation.measured_s >= MIN_MEASURE_S:
+        return True
+    # A correction that plainly went the wrong way is not left in force to be measured in full.
+    early = situation.corrected and len(evidence.visits) > 1 and evidence.visits[-1].freedom > 0
+    return early and Readings.of(evidence).growth(-1, since=-2) > 2 * CHANGED
 
 
 def _unidentified(situation: Situation, readings: Readings) -> Step:

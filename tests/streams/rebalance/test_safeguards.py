@@ -155,6 +155,7 @@ def test_a_correction_that_makes_things_worse_is_taken_back_and_learnt_from():
     rig.to_command(sent + 2)
     assert [command.purpose for command in rig.commands[sent:]] == ["correct", "revert"]
     assert rig.trim == before
+    assert rig.commands[-1].issued_s - rig.commands[-2].issued_s <= 120
     assert rig.to_end().spread <= STEP
 
 
