@@ -56,14 +56,14 @@ class Projection(NamedTuple):
 def projection(channels: tuple[str, ...], blades: int, phased: bool = True) -> Projection:
     """The observables that ``channels`` allow. Without a phase, only the blades' means remain."""
     used = tuple(name for name in channels if name in (*ch.SENSOR_CHANNELS, ch.SPEED, ch.POWER))
-    terms: dict[str, dict[str, ComplexArray]] = {}
+    terms: dict[str, dict[str, np.ndarray]] = {}
     mean, one_p = np.array([1, 0, 0], complex), np.array([0, 1, 1j])
     turn = blade_directions(blades)
     for axis in AXES:
         roots = ch.root_channels(axis, blades)
         if not set(roots) <= set(used):
             continue
-        weights = {"mean": np.outer(turn, mean)}
+        weights: dict[str, np.ndarray] = {"mean": np.outer(turn, mean)}
         if blades == 4:
             weights["pairs"] = np.outer(turn**2, mean)
         if phased:

@@ -10,6 +10,8 @@ from ..arrays import ComplexArray, FloatArray
 from .design import VALUE, Design, Gauge
 
 LEFT_OUT_SIGMAS: Final = 1e5
+ROUNDING: Final = 1e-13
+"""Keeps matrices regular when readings are absurdly far from their signature."""
 UNSHARED: Final = 0.02
 MISFIT_ALLOWANCE: Final = 2.0
 """Standard deviations of χ² that pass before a poor fit widens the uncertainty."""
@@ -82,9 +84,10 @@ def normal_equations(
             noise += unshared[:, None] ** 2 * np.eye(len(unshared.T))
     columns = np.concatenate([marks * prior_sd[:, None], values[:, None]], axis=1) / sd[:, None]
     correlation = noise / (sd[:, None] * sd[:, :, None])
+    correlation += ROUNDING * np.eye(len(sd.T))
     products = (columns @ np.linalg.solve(correlation, columns.swapaxes(1, 2))).sum(axis=0)
     freedom = len(noise) * max(2 * len(design.names) - 3 * len(left_out), 0)
-    matrix = products[:-1, :-1] + np.eye(design.size)
+    matrix = products[:-1, :-1] + np.diag(1 + 1e3 * ROUNDING * products.diagonal()[:-1])
     return Normal(matrix, products[:-1, -1], prior_sd, float(products[-1, -1]), freedom)
 
 

@@ -121,7 +121,10 @@ class LearntNoise(Struct, tag=True):
         """Of a block, or of an average, with these weights."""
         variances = abs(self.products.diagonal()) + 1e-12
         sd = 1 / np.sqrt(weights * variances * (1 + SHRINK))
-        return with_slack(self.products * sd[:, None] * sd, SHRINK / (1 + SHRINK) / weights)
+        return with_slack(
+            np.multiply(self.products, sd[:, None] * sd, dtype=complex),
+            SHRINK / (1 + SHRINK) / weights,
+        )
 
 
 def with_slack(covariance: ComplexArray, variances: FloatArray | float) -> ComplexArray:

@@ -63,10 +63,15 @@ def operating_point(block: Features) -> Point:
     assert point is not None
     return Point(
         speed=point.rotor_speed_rpm * math.pi / 30,
-        pitch=math.nan if point.pitch_deg is None else math.radians(point.pitch_deg),
-        power=math.nan if point.power_kw is None else point.power_kw * 1e3,
+        pitch=math.radians(_within(point.pitch_deg, -30, 60)),
+        power=1e3 * _within(point.power_kw, 0, 1e6),
         density=point.air_density_kg_m3 or math.nan,
     )
+
+
+def _within(value: float | None, low: float, high: float) -> float:
+    """A reading that no producing turbine gives counts as absent."""
+    return value if value is not None and low <= value <= high else math.nan
 
 
 def observe_block(block: Features, blades: int) -> Observation:

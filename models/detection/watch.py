@@ -121,7 +121,7 @@ class Watch(Struct):
                 noise[row] = self.noise.adjusted(usual) / weights[row, 0]
                 gain_noise[row] = np.multiply.outer(leverage, usual)
         return Averages(
-            terms=sums / weights[:, None],
+            terms=np.divide(sums, weights[:, None], dtype=complex),
             noise=noise,
             gain_noise=gain_noise,
             scale_sd=sensing.scale_sd(self.evidence),

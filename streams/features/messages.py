@@ -1,5 +1,7 @@
 """The features stage's messages, from its integrals."""
 
+from typing import Final
+
 import numpy as np
 
 from ...models.coleman import fingerprint
@@ -12,13 +14,18 @@ from .layout import Layout
 from .quality import stuck_columns
 from .state import FeaturesState, OpenBlock, Run
 
+LARGEST_VALUE: Final = 1e9
+"""No channel reads this much in its own unit: it is a logger's code for no value, like NaN."""
+
 
 def block_message(
     state: FeaturesState, run: Run, layout: Layout, block: OpenBlock, end: int, frame: Frame
 ) -> Features:
     table = _rounded(harmonics(block.sums[:, : columns.ONE], block.sums[:, columns.ONE]))
     faults: dict[int, ChannelFault] = stuck_columns(block.plateaus, end - block.first)
-    faults |= dict.fromkeys(np.flatnonzero(np.isnan(table[:, 0])).tolist(), "missing")
+    faults |= dict.fromkeys(
+        np.flatnonzero(~(np.abs(table).max(axis=1) < LARGEST_VALUE)).tolist(), "missing"
+    )
     channels: dict[str, Harmonics] = dict(
         zip(layout.names, map(tuple, table.tolist()), strict=True)
     )

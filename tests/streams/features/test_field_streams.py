@@ -108,6 +108,7 @@ def test_no_block_mixes_two_trims():
     [
         ("missing", lambda values: np.where(np.arange(len(values)) % 97, values, np.nan)),
         ("missing", lambda values: np.where(np.arange(len(values)) % 97, values, np.inf)),
+        ("missing", lambda values: np.where(np.arange(len(values)) % 97, values, 1e30)),
         ("frozen", lambda values: 0 * values + 3),
         ("clipped", lambda values: np.minimum(values, 80)),
     ],
