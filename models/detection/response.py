@@ -8,7 +8,7 @@ import numpy as np
 
 from ...schemas.signature import Gain, Signature
 from ..arrays import ComplexArray, FloatArray, from_pairs
-from .observation import Point, RootLoad
+from .observation import GRAVITY, Observation, Point, RootLoad
 
 PITCH, CURVATURE, MASS, PITCH_SD, MASS_SD = range(5)
 """The rows of ``Response.gains``."""
@@ -21,6 +21,7 @@ NEAR: Final = 0.15
 POWER_SHARE: Final = 0.3
 """How much a distance counts if it is in power alone."""
 ERROR_PER_DISTANCE: Final = 1.0
+FOREIGN_RATIO: Final = 1.25
 ONE_SIDE_ERROR: Final = 0.07
 """A fore-aft sensor without its pair may stand to one side, and feel the nacelle twist."""
 
@@ -120,6 +121,20 @@ class ResponseTable:
             mean, real, imaginary = (weights @ self._flap).tolist()
             flap = RootLoad(mean, complex(real, imaginary))
         return Response(gains, noise, (pitch, mass), place, distance, flap)
+
+    def is_foreign_to(self, seen: Observation) -> bool:
+        """Whether the blades' weight or the power shows a turbine of another type."""
+        signature, (_, least_pitch, top_power) = self.signature, self._extent
+        if (
+            signature.blade_moment_kg_m
+            and "edge" in seen.loads
+            and "edge_mean" in signature.observables
+        ):
+            ratio = abs(seen.loads["edge"].one_p) / GRAVITY / signature.blade_moment_kg_m
+            if not 1 / FOREIGN_RATIO < ratio < FOREIGN_RATIO:
+                return True
+        reaches_rated = (signature.nodes[-1].pitch_rad or 0) - least_pitch > math.radians(5)
+        return bool(reaches_rated and seen.point.power > FOREIGN_RATIO * top_power)
 
     def noise_at(self, point: Point, names: tuple[str, ...]) -> tuple[ComplexArray, FloatArray]:
         """Only the noise and leverage of ``at``."""

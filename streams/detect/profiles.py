@@ -3,6 +3,7 @@
 import hashlib
 
 import msgspec
+from msgspec.structs import replace
 
 from ...models.detection.response import ResponseTable
 from ...models.detection.sensing import Sensing
@@ -20,9 +21,9 @@ class Profile:
         self.turbine, self.detection = turbine, fleet.settings.detection
         self.signature = signature = fleet.signatures.get(turbine.signature or "")
         self.loss = fleet.losses.get(turbine.model or "")
-        self._table = None
+        self.table = None
         if signature is not None:
-            self._table = tables.get(id(signature)) or tables.setdefault(
+            self.table = tables.get(id(signature)) or tables.setdefault(
                 id(signature), ResponseTable(signature)
             )
         conventions = (
@@ -33,13 +34,17 @@ class Profile:
         )
         self.setup = hashlib.sha256(msgspec.json.encode((conventions, signature))).hexdigest()[:16]
         """Evidence gathered under another signature or other conventions is of no use."""
+        self.unsigned = (
+            self if signature is None else Profile(fleet, replace(turbine, signature=None), tables)
+        )
+        """For a turbine that proves not to be of the signature's type."""
         self._sensing: dict[tuple[str, ...], Sensing] = {}
 
     def sensing(self, available: tuple[str, ...]) -> Sensing:
         if available not in self._sensing:
             if len(self._sensing) >= MAX_CHANNEL_SETS:
                 self._sensing.clear()
-            self._sensing[available] = Sensing(available, self.turbine.blades, self._table)
+            self._sensing[available] = Sensing(available, self.turbine.blades, self.table)
         return self._sensing[available]
 
     def blind_spots(self, available: tuple[str, ...]) -> list[str]:

@@ -27,6 +27,7 @@ from .trims import follow_trim, reported_trim
 
 OTHER_CHANNELS_BLOCKS: Final = 4
 """A channel must be gone, or back, for this long before the watch starts again on the new set."""
+FOREIGN_BLOCKS: Final = 4
 AZIMUTH_BLOCKS: Final = 4
 AZIMUTH_MENDED: Final = 0.6
 LEAST_REFERENCE_BLOCKS: Final = 10
@@ -42,6 +43,7 @@ class Rotor:
         self.trim_deg: tuple[float, ...] | None = None
         self.warnings: list[str] = []
         self.cusum = 0.0
+        self._drop_foreign_signature()
 
     def take(self, block: Features) -> None:
         state, turbine = self.state, self.profile.turbine
@@ -62,6 +64,7 @@ class Rotor:
         self.warnings += [wording.channel_unusable(*bad) for bad in block.bad_channels.items()]
         if not block.phased:
             self.warnings.append(wording.NO_AZIMUTH)
+        self._check_type(seen)
         state.production_s += block.duration_s
         state.blocks += 1
         self._measure_scale(seen)
@@ -98,6 +101,21 @@ class Rotor:
         for standing in [s for s in state.standing if s.alarm.cause != "azimuth"]:
             self.alarms.clear(standing, "Accepted as the reference.")
         return True
+
+    def _check_type(self, seen: Observation) -> None:
+        state, table = self.state, self.profile.table
+        state.foreign_blocks = (
+            state.foreign_blocks + 1 if table and table.is_foreign_to(seen) else 0
+        )
+        if state.foreign_blocks >= FOREIGN_BLOCKS or (state.foreign_blocks and state.blocks == 1):
+            state.foreign_setup, state.blocks = self.profile.setup, 0
+            self._drop_foreign_signature()
+
+    def _drop_foreign_signature(self) -> None:
+        """Another type's gains give wrong sizes with confidence, which is worse than none."""
+        if self.state.foreign_setup == self.profile.setup:
+            self.profile = self.profile.unsigned
+            self.warnings.append(wording.FOREIGN)
 
     def _limits(self) -> Limits:
         return limits_for(self.profile.detection, Scale(*self.state.scale))

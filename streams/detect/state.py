@@ -57,6 +57,9 @@ class DetectState(Struct, kw_only=True):
     """The observables under watch."""
     setup: str = ""
     """Names the signature and blade count that ``watch`` was made for."""
+    foreign_blocks: int = 0
+    foreign_setup: str = ""
+    """A setup whose signature has proved to be another turbine type's."""
     other_blocks: int = 0
     """Consecutive blocks with other observables."""
     watch: Watch | None = None

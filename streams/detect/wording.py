@@ -27,6 +27,10 @@ MISFIT: Final = (
     "The data fit the signature poorly, so the uncertainty is widened. "
     "Check that it is this turbine type's, and the sensors' signs."
 )
+FOREIGN: Final = (
+    "The signature is not used: by its blades' weight or its power, this is another turbine type. "
+    "Give this type's own, or check the channels' units."
+)
 REFERENCE: Final = "Errors are changes from the asymmetry that was accepted as the reference."
 AZIMUTH_JUMPS: Final = (
     "The azimuth stands still, jumps, runs backwards or disagrees with the rotor speed. "

@@ -21,7 +21,7 @@ from rotortrim.streams.detect.stage import DetectStage
 from rotortrim.streams.features.messages import LARGEST_VALUE
 
 STORED = Path(__file__).with_name("signature-v1.json")
-"""Calibrated on the simulated 5 MW turbine near 8 m/s. Never write it again: users have its like."""
+"""Of the simulated 5 MW turbine near 8 m/s. Never write it again: users have its like."""
 FACTORS = st.sampled_from([None, 0.0, -1.0, 1e-12, 1e3, 1e30])
 
 

@@ -227,6 +227,15 @@ def test_a_gauge_fault_on_two_and_four_blades(blades, named):
     assert outcome.causes == [("sensor_gain", named)]
 
 
+@pytest.mark.parametrize("sensors", ["all", "accelerometers"])
+def test_another_types_signature_is_set_aside(sensors):
+    blocks = without(hour(f.PitchError((0, 1, 0)), f.Mass((0, 3000, 0))), SENSOR_SETS[sensors])
+    outcome = detect(blocks, fleet(True, SOFT_TOWER))
+    assert outcome.last.pitch_error_deg is None
+    assert any("another turbine type" in warning for warning in outcome.last.warnings)
+    assert not any(alarm.cause.startswith("sensor") for alarm in outcome.messages)
+
+
 def test_blades_are_numbered_the_operators_way():
     blocks = hour(f.PitchError((0, 1, 0)), f.Mass((0, 3000, 0)))
     outcome = detect(blocks, fleet(True, blade_order="trailing"))
