@@ -44,7 +44,8 @@ def fleet(seed: int, seconds: float) -> list[SimulatedGateway]:
     for number in range(TURBINES):
         onset_s = 0.8 * seconds * number / TURBINES
         blade = [float(index == number % 3) for index in range(3)]
-        pitch = PitchError(tuple((-1) ** number * 1.2 * one for one in blade), onset_s=onset_s)
+        size_deg = (-1) ** number * (0.7 + 0.35 * (number % 5))
+        pitch = PitchError(tuple(size_deg * one for one in blade), onset_s=onset_s)
         mass = Mass(tuple(4000 * one for one in blade), onset_s=onset_s)
         faults: list[Fault] = [[pitch], [pitch], [mass], []][number % 4]
         turbine = SimulatedTurbine(faults=faults, seed=(seed, number))

@@ -3,7 +3,7 @@
 import getpass
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Final, Literal
 
 from typer import Argument, Option
 
@@ -24,7 +24,7 @@ Wait = Annotated[
     float, Option("--wait", metavar="SECONDS", min=0, help="How long to wait for a worker.")
 ]
 
-MAX_NAME_LENGTH = 200
+MAX_NAME_LENGTH: Final = 200
 
 
 def enter(

@@ -1,18 +1,31 @@
 """Setting up the process of a long-running command."""
 
+import ctypes
 import logging
 import os
+import platform
 import time
+from typing import Final
 
 from .console import plain
 
-QUIET_FOR_S = 30.0
+QUIET_FOR_S: Final = 30.0
+M_TRIM_THRESHOLD: Final = -1
+M_MMAP_THRESHOLD: Final = -3
 
 
 def use_one_core() -> None:
     """Call before NumPy loads. On matrices as small as ours, its threads only spin."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+
+
+def keep_freed_memory() -> None:
+    """glibc would hand each fetch's buffers back to the kernel, and fault them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(M_TRIM_THRESHOLD, 256 * 2**20)
 
 
 def log_to_stderr() -> None:

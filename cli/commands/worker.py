@@ -22,9 +22,10 @@ def command(
     mode: Annotated[Mode | None, Option(help="Default: the settings', monitor.")] = None,
 ) -> None:
     """Run the pipeline on Kafka and Redis, with /metrics. Start more workers to scale."""
-    from ..process import log_to_stderr, use_one_core
+    from ..process import keep_freed_memory, log_to_stderr, use_one_core
 
     use_one_core()
+    keep_freed_memory()
 
     from msgspec.structs import replace
 

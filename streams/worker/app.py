@@ -48,12 +48,10 @@ def run_worker(fleet: Fleet) -> None:
     with redis_errors(settings.redis):
         worker.store.check_layout(partitions)
     with redis, serve_metrics(metrics) as port:
-        address = f"http://{settings.metrics.host}:{port}/metrics"
-        log.info("Starting in %s mode, with metrics on %s", settings.mode, address)
         # A batch makes thousands of objects, and no cycles. Sweeping all else for each is waste.
         gc.freeze()
         gc.set_threshold(100_000)
-        asyncio.run(Agents(worker, settings).serve())
+        asyncio.run(Agents(worker, settings).serve(port))
     log.info("Stopped.")
 
 
@@ -64,13 +62,17 @@ class Agents:
         self._stop = asyncio.Event()
         self._failure: BaseException | None = None
 
-    async def serve(self) -> None:
+    async def serve(self, metrics_port: int) -> None:
         loop = asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(self._stop.set))
+        address = f"http://{self._settings.metrics.host}:{metrics_port}/metrics"
+        log.info("Starting in %s mode, with metrics on %s", self._settings.mode, address)
         app = self._build()
-        running = asyncio.ensure_future(self._guard(self._run(app)))
+        starting = asyncio.ensure_future(self._guard(app.start()))
+        running = asyncio.ensure_future(self._guard(self._watch(app)))
         await self._stop.wait()
+        await asyncio.wait([starting], timeout=STOP_PATIENCE_S)  # Faust cannot stop in mid-start.
         if self._failure is None:
             await _briefly(self._worker.close(app.group))
         await _briefly(self._worker.relay.close())
@@ -123,8 +125,7 @@ class Agents:
                 batches.append(Batch(inputs[-1], parts))
         return batches
 
-    async def _run(self, app: BatchApp) -> None:
-        await app.start()
+    async def _watch(self, app: BatchApp) -> None:
         await app.wait_until_stopped()
         if not self._stop.is_set():
             raise app.crash_reason or RuntimeError("Faust stopped of its own accord.")

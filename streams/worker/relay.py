@@ -25,6 +25,10 @@ class Relay:
         self._producer: AIOKafkaProducer | None = None
         self._reader: AIOKafkaConsumer | None = None
 
+    async def open(self) -> None:
+        """Connect now, so that little time passes between a commit and its delivery."""
+        await self._open_producer()
+
     async def deliver(self, outboxes: Iterable[tuple[int, Outbox]]) -> None:
         """Return once Kafka has every record of each partition's outbox, and move its marks on."""
         producer = await self._open_producer()

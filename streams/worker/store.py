@@ -99,17 +99,18 @@ class Store:
     def claim(self, stage: str, partition: int, generation: int, overrule: bool) -> Stored | None:
         """Take a shard over and read it. None if a later generation of the group has it."""
         owner = uuid.uuid4().hex
-        keys = self._shard_keys(stage, partition)
-        reply = self._redis.eval(self._claim, len(keys), *keys, owner, generation, int(overrule))
+        shard, states, latest = self._shard_keys(stage, partition)
+        reply = self._redis.eval(self._claim, 1, shard, owner, generation, int(overrule))
         if not reply:
             return None
-        commits, progress, outbox, states, latest = reply
+        commits, progress, outbox = reply
+        # In pieces, so as not to block Redis. If another writes meanwhile, our next commit fails.
         return Stored(
             Claim(stage, partition, owner, commits),
             _progress(progress),
             msgspec.msgpack.decode(outbox, type=Outbox) if outbox else None,
-            {name.decode(): state for name, state in zip(states[::2], states[1::2], strict=True)},
-            latest,
+            {name.decode(): state for name, state in self._redis.hscan_iter(states, count=500)},
+            [message for _, message in self._redis.hscan_iter(latest, count=500)],
         )
 
     def commit(self, commits: Sequence[Commit]) -> list[Claim]:

@@ -26,6 +26,7 @@ class Takeover(NamedTuple):
 
     async def take(self, group: Group, partition: int, runners: list[StageRunner]) -> bool:
         """False if this worker has fallen out of the group, and the partition is another's."""
+        await self.relay.open()
         inputs = {topic for runner in runners for topic in runner.route.inputs}
         mirrored = {name: await group.mirrored(TopicPartition(name, partition)) for name in inputs}
         claims = [await self._claim(group, runner, partition, mirrored) for runner in runners]

@@ -166,7 +166,10 @@ class Worker:
         changed, self._generation = generation != self._generation, generation
         if wanted := assigned - self._owned:
             self.store.check_layout(self._partitions)
+        deadline_s = time.monotonic() + KAFKA_PATIENCE_S / 4
         for partition in sorted(wanted):
+            if time.monotonic() > deadline_s:
+                return  # The rest at the next turn.
             if not await self._takeover.take(group, partition, self.runners):
                 return
             self._owned.add(partition)

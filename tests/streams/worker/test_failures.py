@@ -107,6 +107,13 @@ def test_workers_join_and_leave_and_sigterm_stops_them_cleanly(drill):
         assert progress.saved == progress.done
 
 
+def test_sigterm_during_the_start_is_a_clean_stop(drill):
+    worker = drill.rig.start_worker()
+    until(lambda: "Starting" in worker.log(), every_s=0.005)
+    assert worker.stop() == 0
+    assert "Traceback" not in worker.log()
+
+
 def test_an_exception_in_a_stage_costs_only_the_message_that_caused_it(drill):
     rig = drill.rig
     worker = rig.start_worker([str(HERE / "faulty_stage.py")])
