@@ -1,6 +1,7 @@
 """One turbine's recordings through the stages, to one result."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import ceil
 from pathlib import Path
 from typing import Final, NamedTuple
 
@@ -18,9 +19,11 @@ from ..schemas.results import Analysis, RaisedAlarm
 from ..schemas.settings import Settings
 from ..streams.detect.stage import DetectStage
 from ..streams.detect.wording import OFF_SIGNATURE
+from ..streams.features.blocks import MIN_SAMPLES_A_TURN
 from ..streams.features.stage import FeaturesStage
 from ..streams.stage import Output
 from ..streams.trace import Trace
+from .hub_gauges import withdraw_offsets
 from .ingest import frames_from, with_corrected_settings
 
 _NOTEWORTHY_SHARE: Final = 0.05
@@ -60,6 +63,8 @@ def analyze_tables(
             tally.trace.add([frame, *outputs] if for_report else outputs)
             tally.add(output for output in outputs if isinstance(output, Diagnosis))
             on_progress(log)
+        if log.turned_axes:
+            withdraw_offsets(tally.trace, log.channels)
         if settings.turbines and turbine not in settings.turbines:
             log.warn(
                 f"The settings have no [turbines.{turbine}], so only those for every turbine "
@@ -139,10 +144,7 @@ class _Tally:
     def _warnings(self, log: IngestLog) -> Iterable[str]:
         trace = self.trace
         if not trace.data_s:
-            yield (
-                f"Nothing can be told: the {log.seconds:.0f} s recorded hold no stretch of steady "
-                "production of about 40 s. Record ten minutes while the turbine makes power."
-            )
+            yield _why_nothing_is_told(log)
         for diagnosis in filter(None, (trace.measured, trace.diagnosis)):
             yield from diagnosis.warnings
         if self._off_signature_s > _NOTEWORTHY_SHARE * trace.data_s:
@@ -153,6 +155,19 @@ class _Tally:
         for (channel, fault), seconds in trace.bad_channel_s.items():
             if not trace.measured or not any(channel in w for w in trace.measured.warnings):
                 yield f"Left out: {seconds:,.0f} s in which {channel} was {fault}."
+
+
+def _why_nothing_is_told(log: IngestLog) -> str:
+    needed_hz = MIN_SAMPLES_A_TURN * log.mean_speed_rpm / 60
+    if log.rate_hz and log.rate_hz < needed_hz:
+        return (
+            f"Nothing can be told: {log.rate_hz:.2g} Hz gives fewer than {MIN_SAMPLES_A_TURN} "
+            f"samples a turn. Record at {ceil(1.5 * needed_hz)} Hz or more."
+        )
+    return (
+        f"Nothing can be told: the {log.seconds:.0f} s recorded hold no stretch of steady "
+        "production of about 40 s. Record ten minutes while the turbine makes power."
+    )
 
 
 def _raised(alarm: Alarm) -> RaisedAlarm:

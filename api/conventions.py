@@ -12,6 +12,7 @@ from ..recordings.log import IngestLog
 from ..schemas import channels as ch
 from ..schemas.errors import InputError
 from ..schemas.settings import TurbineSettings
+from . import cross_checks
 
 _MIN_TURNS: Final = 3
 _EXAMINED_TURNS: Final = 40
@@ -20,6 +21,7 @@ _FEATHERED_DEG: Final = 45.0
 _ROUND_ANGLE: Final = np.radians(8.0)
 """An offset this near a multiple of 60° or 90° is taken to be that."""
 _ROOTS: Final = (*ch.root_channels("flap", ch.MAX_BLADES), *ch.root_channels("edge", ch.MAX_BLADES))
+_PITCHES: Final = frozenset(ch.pitch_channels(ch.MAX_BLADES))
 _ORDERS: Final = {1: "leading", -1: "trailing"}
 
 
@@ -67,6 +69,13 @@ class Conventions:
         self._offset_deg = 0.0
         self._decided_on: str | None = None
 
+    def correct_pitch(self, time: FloatArray, channels: Channels) -> None:
+        """Before the rest, since moments in the rotor's plane are turned by it."""
+        for name in self._inverted & channels.keys() & _PITCHES:
+            channels[name] = -channels[name]
+        names = cross_checks.inverted_pitch(time, channels, self._log)
+        self._invert(channels, names, "pitching towards feather sheds thrust")
+
     def correct(self, label: str, channels: Channels, source: str | None, falls: bool) -> None:
         """Takes an azimuth that rises, and counts from the channel's or the pulse's own zero."""
         gauged = [int(name[4]) for name in channels if name in _ROOTS]
@@ -78,13 +87,17 @@ class Conventions:
         if source in ("channel", "pulse"):
             shift = self._offset_deg - sense * self._turbine.azimuth_zero_deg
             channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + shift
-        for name in self._inverted & channels.keys():
+        for name in self._inverted & channels.keys() - _PITCHES:
             channels[name] = -channels[name]
         rows = self._producing(channels)
         if rows is None:
             return
-        flaps = physics.inverted_flaps(self._gauges(channels, "flap", rows))
-        self._invert(channels, "flap", flaps, "thrust bends a blade downwind")
+        flaps, edges = (self._gauges(channels, axis, rows) for axis in ("flap", "edge"))
+        if source is not None:
+            azimuth = np.radians(channels[ch.AZIMUTH][rows])
+            cross_checks.require_own_axes(label, flaps, edges, azimuth)
+        upwind = _names("flap", physics.inverted_flaps(flaps))
+        self._invert(channels, upwind, "thrust bends a blade downwind")
         if source is not None:
             self._check_rotation(label, channels, rows, source, sense)
 
@@ -124,8 +137,7 @@ class Conventions:
         names = ch.root_channels(axis, self._turbine.blades)
         return {i: channels[name][rows] for i, name in enumerate(names) if name in channels}
 
-    def _invert(self, channels: Channels, axis: str, places: frozenset[int], why: str) -> None:
-        names = [f"{axis}{place + 1}_knm" for place in sorted(places)]
+    def _invert(self, channels: Channels, names: list[str], why: str) -> None:
         for name in names:
             channels[name] = -channels[name]
         self._inverted ^= set(names)
@@ -145,11 +157,14 @@ class Conventions:
         pattern = self._pattern(label, marks)
         self._check_order(label, pattern if len(marks) > 1 else None, flaps, azimuth)
         if pattern is None:
+            if errors := self._misplaced_moments(channels, rows, azimuth):
+                raise cross_checks.unplaced_error(label, errors)
             return
         mark, opposed = pattern.mark, pattern.opposed
         if self._edges_are_inverted(label, channels, rows, azimuth, pattern, source):
             mark, opposed = -mark, frozenset(marks) - opposed
-        self._invert(channels, "edge", opposed, "gravity and torque show it to be opposite to ours")
+        why = "gravity and torque show it to be opposite to ours"
+        self._invert(channels, _names("edge", opposed), why)
         seen = float(np.angle(mark))
         top = physics.top_load(flaps, azimuth + seen, self._turbine.blades, self._order)
         lead, tolerance = physics.aerodynamic_lead(abs(mark), top, _pitch(channels, rows).mean())
@@ -158,9 +173,20 @@ class Conventions:
             channels[ch.AZIMUTH] = channels[ch.AZIMUTH] + np.degrees(offset)
         elif abs(offset) > tolerance:
             self._move_zero(label, channels, offset, sense)
+        errors = self._misplaced_moments(channels, rows, azimuth + offset)
+        moments = cross_checks.inverted_moments(channels, errors, self._log)
+        self._invert(channels, moments, "the flapwise moments show it to be opposite to ours")
         self._decided_on = label
         # One gauge on another blade than the first shows the zero only if the order is right.
         self._log.conventions_checked |= len(marks) > 1 or 0 in marks
+
+    def _misplaced_moments(
+        self, channels: Channels, rows: np.ndarray, azimuth: FloatArray
+    ) -> dict[str, float]:
+        flaps = self._gauges(channels, "flap", rows)
+        if len(flaps) < self._turbine.blades:
+            return {}
+        return cross_checks.misplaced_moments(channels, rows, flaps, azimuth, self._order)
 
     def _pattern(self, label: str, marks: dict[int, complex]) -> physics.Pattern | None:
         blades = self._turbine.blades
@@ -255,6 +281,10 @@ class Conventions:
             f"{self._turbine.azimuth_zero_deg:g}°, and it was corrected. "
             f"Set azimuth_zero_deg = {zero:g}."
         )
+
+
+def _names(axis: str, places: frozenset[int]) -> list[str]:
+    return [f"{axis}{place + 1}_knm" for place in sorted(places)]
 
 
 def _pitch(channels: Channels, rows: np.ndarray) -> FloatArray:

@@ -15,6 +15,7 @@ from ..schemas import channels as ch
 from ..schemas.settings import TurbineSettings
 from ..schemas.settings.recording import PULSE
 from .conventions import Conventions, to_ours
+from .cross_checks import require_pair_alike
 from .references import References
 
 _PITCH_SPIKE_DEG: Final = 1.0
@@ -44,7 +45,9 @@ class Mender:
         if not _stands_still(channels):
             derived.drop_dead(channels, self._log)
             self._check_power(channels)
+            require_pair_alike(window.label, time, channels)
         derived.complete_pitch(channels, self._turbine.blades, self._log)
+        self._conventions.correct_pitch(time, channels)
         derived.to_blade_axes(channels, self._log)
         references.complete(window.label, time, channels)
         self._conventions.correct(window.label, channels, references.source, references.reversed)

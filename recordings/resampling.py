@@ -5,6 +5,7 @@ from typing import Final
 import numpy as np
 
 from ..schemas import channels as ch
+from ..schemas.settings.recording import COLLECTIVE_PITCH
 from .bridging import ALONE, MEAN_AND_DIFFERENCE, bridge
 from .clock import MAX_HOLE_S
 from .samples import Samples
@@ -13,6 +14,9 @@ from .windows import Window
 
 SLOW_CHANNELS: Final = (ch.WIND, ch.DENSITY)
 _SLOW_HOLE_S: Final = 600.0
+_CONTROLLER_CHANNELS: Final = (ch.SPEED, ch.POWER, *ch.pitch_channels(ch.MAX_BLADES))
+_CONTROLLER_HOLE_S: Final = 2.5
+"""A controller's log is often merged in at one row a second, with empty cells between."""
 
 
 def resample(time: Floats, values: Floats, grid: Floats, longest_s: float = MAX_HOLE_S) -> Floats:
@@ -67,8 +71,7 @@ def evenly(window: Window, channels: dict[str, Floats]) -> tuple[Floats, dict[st
     grid = np.arange(np.rint(ticks[0]), np.rint(ticks[-1]) + 1)
     even, holes = {}, {}
     for name, values in channels.items():
-        longest_s = _SLOW_HOLE_S if name in SLOW_CHANNELS else MAX_HOLE_S
-        even[name] = resample(ticks / rate_hz, values, grid / rate_hz, longest_s)
+        even[name] = resample(ticks / rate_hz, values, grid / rate_hz, _longest_hole_s(name))
         if name.endswith(("_knm", "_m_s2")) and on_grid:
             holes[name] = np.ones(len(grid), bool)
             holes[name][(ticks - grid[0]).astype(int)] = np.isnan(values)
@@ -81,6 +84,12 @@ def evenly(window: Window, channels: dict[str, Floats]) -> tuple[Floats, dict[st
         motions = MEAN_AND_DIFFERENCE if names == pair else ALONE
         even.update(zip(names, bridge(drafted, missing, rate_hz, motions), strict=True))
     return window.origin_s + grid / rate_hz, even
+
+
+def _longest_hole_s(name: str) -> float:
+    if name in SLOW_CHANNELS:
+        return _SLOW_HOLE_S
+    return _CONTROLLER_HOLE_S if name in (*_CONTROLLER_CHANNELS, COLLECTIVE_PITCH) else MAX_HOLE_S
 
 
 def _curved(ticks: Floats, values: Floats, grid: Floats, straight: Floats) -> Floats:

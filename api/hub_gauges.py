@@ -1,0 +1,51 @@
+"""What gauges that are fixed to the hub cannot tell.
+
+Detection tells a pitch error from a gauge's offset by the edgewise moment, into which a blade's
+own gauges turn some of the thrust. Gauges on the hub do not turn with the blade. There a pitch
+error looks like an offset of the flapwise gauge or, once other sensors prove it, of the edgewise.
+"""
+
+from collections.abc import Collection
+from typing import Final
+
+from msgspec.structs import replace
+
+from ..schemas import channels as ch
+from ..streams.detect.wording import gauge_left_out
+from ..streams.trace import Trace
+
+_FIXED_FRAME: Final = frozenset({*ch.ACCELEROMETERS, ch.NOD, ch.YAW})
+_WHAT_SETTLES_IT: Final = (
+    "Gauges that are fixed to the hub cannot tell a pitch error from their own offset. Moments in "
+    "the blades' axes, a tower-top moment, or nacelle accelerometers with a signature can."
+)
+
+
+def withdraw_offsets(trace: Trace, channels: Collection[str]) -> None:
+    """Take back each gauge's offset that a pitch error would explain as well."""
+    pitched = {b for alarm in trace.alarms.values() if alarm.cause == "pitch" for b in alarm.blades}
+    for alarm in list(trace.alarms.values()):
+        if alarm.cause != "sensor_offset" or not alarm.channel:
+            continue
+        if alarm.channel.startswith("edge") and pitched.intersection(alarm.blades):
+            del trace.alarms[alarm.id]
+        elif alarm.channel.startswith("flap") and _FIXED_FRAME.isdisjoint(channels):
+            summary = f"{alarm.summary} A pitch error would look the same."
+            trace.alarms[alarm.id] = replace(alarm, cause="unknown", channel=None, summary=summary)
+            if alarm.status != "cleared":
+                _withdraw_size(trace, alarm.channel)
+
+
+def _withdraw_size(trace: Trace, channel: str) -> None:
+    if (last := trace.measured) is None:
+        return
+    warnings = [warning for warning in last.warnings if warning != gauge_left_out(channel)]
+    trace.measured = replace(
+        last,
+        pitch_error_deg=None,
+        pitch_error_sd_deg=None,
+        annual_energy_loss_pct=None,
+        warnings=(*warnings, _WHAT_SETTLES_IT),
+    )
+    if trace.diagnosis is last:
+        trace.diagnosis = trace.measured
