@@ -67,7 +67,9 @@ def _show(loss: Loss) -> None:
     verb = "loses" if loss.annual_energy_loss_pct >= 0 else "gains"
     money = "" if loss.annual_cost is None else f", worth {abs(loss.annual_cost):,.0f}"
     shared = abs(sum(loss.pitch_error_deg)) > 1e-9
-    rest = " The rest is due to the error that all blades share." if shared else ""
+    gains = loss.recovered_by_trim_pct > loss.annual_energy_loss_pct
+    share = "gains the difference" if gains else "loses the rest"
+    rest = f" The error that all blades share {share}." if shared else ""
     out.print(
         f"Pitch errors of {', '.join(f'{error:g}°' for error in loss.pitch_error_deg)}: the "
         f"turbine {verb} {abs(loss.annual_energy_loss_pct):.2f} % of its energy, "

@@ -171,7 +171,8 @@ def _of_alarm(trace: Trace, alarm: Alarm) -> Verdict:
     name = fault_name(alarm)
     match alarm.cause:
         case "pitch":
-            return Verdict("act", f"{name}{_spread(trace)}.", _pitch_action(trace, alarm))
+            spread = _spread(trace, trim_in_force(trace))
+            return Verdict("act", f"{name}{spread}.", _pitch_action(trace, alarm))
         case "mass":
             mass = trace.measured and trace.measured.mass_imbalance
             size = f" ({mass.kg_m:,.0f} ± {mass.sd_kg_m:,.0f} kg·m)" if mass else ""
@@ -193,6 +194,8 @@ def _pitch_action(trace: Trace, alarm: Alarm) -> str:
         context = f"Trimming ended as {status.phase}. {status.reason} "
     if trim_deg := trim_in_force(trace):
         context += f"The trim in force, {wording.angles(trim_deg)}, does not balance the rotor. "
+        if _trim_is_the_fault(pitch_findings(trace), trim_deg):
+            return f"{context}The blades agree without it: take it off."
     if moves := advice(pitch_findings(trace), TrimSettings().pitch_step_deg):
         return context + moves
     return (
@@ -201,13 +204,20 @@ def _pitch_action(trace: Trace, alarm: Alarm) -> str:
     )
 
 
+def _trim_is_the_fault(found: Findings, trim_deg: tuple[float, ...]) -> bool:
+    errors = found.pitch_error_deg
+    return errors is not None and np.ptp(errors) < min(
+        TrimSettings().pitch_step_deg, np.ptp(trim_deg) / 2
+    )
+
+
 def _where(alarm: Alarm) -> str:
     return wording.blades(alarm.blades) if alarm.blades else "the blades"
 
 
-def _spread(trace: Trace) -> str:
+def _spread(trace: Trace, trim_deg: tuple[float, ...] = ()) -> str:
     errors = pitch_findings(trace).pitch_error_deg
-    return f" ({np.ptp(errors):.2f}° between blades)" if errors else ""
+    return f" ({np.ptp(np.add(errors, trim_deg or 0)):.2f}° between blades)" if errors else ""
 
 
 def _lower(sentence: str) -> str:

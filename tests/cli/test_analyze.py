@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,8 @@ from typer.testing import CliRunner
 
 from rotortrim.cli.main import build_app
 from rotortrim.schemas.errors import InputError
+from rotortrim.schemas.signature import save_signature
+from tests.recordings.known_fault import needs_records, signature
 
 T05 = Path(__file__).parents[2] / "examples" / "recordings" / "T05"
 
@@ -71,3 +74,15 @@ def test_inspect_shows_a_file_that_analyze_refuses_and_overwrites_nothing(tmp_pa
     assert '# flap1_knm = ""' in settings.read_text("utf-8")
     with pytest.raises(InputError, match="Name a new file"):
         run("inspect", path, "--write", path)
+
+
+@needs_records
+def test_an_offset_that_the_pitch_channels_show_is_to_be_taken_off(tmp_path):
+    frame = pd.read_parquet(T05 / "2.parquet")
+    frame["pitch3_deg"] -= 0.6
+    frame.to_parquet(tmp_path / "shown.parquet")
+    save_signature(signature(), tmp_path / "type.json")
+    words = run("analyze", tmp_path / "shown.parquet", "--signature", tmp_path / "type.json")
+    spread = re.search(r"blade 3 \((.+)° between blades", words)
+    assert float(spread[1]) == pytest.approx(0.6, abs=0.05)
+    assert "take it off" in " ".join(words.split())
