@@ -12,6 +12,7 @@ from ..recordings.log import IngestLog
 from ..schemas import channels as ch
 from ..schemas.errors import InputError
 from ..schemas.settings import TurbineSettings
+from ..schemas.settings.recording import COLLECTIVE_PITCH
 from . import cross_checks
 
 _MIN_TURNS: Final = 3
@@ -39,6 +40,8 @@ def to_ours(channels: Channels, turbine: TurbineSettings) -> None:
     """Apply the settings as the features stage does, but for the blades' numbers."""
     for name in channels.keys() & set(turbine.inverted) - {ch.AZIMUTH}:
         channels[name] = -channels[name]
+    if COLLECTIVE_PITCH in channels and not _PITCHES.isdisjoint(turbine.inverted):
+        channels[COLLECTIVE_PITCH] = -channels[COLLECTIVE_PITCH]
     if ch.SPEED in channels:
         channels[ch.SPEED] = channels[ch.SPEED] / turbine.gearbox_ratio
 

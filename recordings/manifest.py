@@ -3,13 +3,15 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path, PureWindowsPath
 from typing import Final
 
 from ..schemas.errors import InputError
-from .small_table import read_small_table
+from .small_table import Row, read_small_table
 
 _PER_BLADE: Final = re.compile(r"(pitch_error|trim)([0-9]+)_deg|(mass)([0-9]+)_kg_m")
+_GROUPED: Final = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _UNITS: Final = {"pitch_error": "deg", "trim": "deg", "mass": "kg_m"}
 _LARGEST: Final = {"pitch_error": 30.0, "trim": 30.0, "mass": 1e7}
 
@@ -28,6 +30,7 @@ def read_manifest(path: Path, blades: int) -> list[Entry]:
     """Read a manifest, also as a spreadsheet saves it. Paths are relative to the manifest."""
     header, rows = read_small_table(path, "file")
     wanted = {kind: _columns(path, header, kind, blades) for kind in _UNITS}
+    _require_plain_masses(path, rows, wanted["mass"])
     entries = []
     for line, row in rows:
         values = {
@@ -55,10 +58,20 @@ def _columns(path: Path, header: list[str], kind: str, blades: int) -> list[str]
     return names if found else []
 
 
+def _require_plain_masses(path: Path, rows: list[Row], columns: list[str]) -> None:
+    """``3.000`` may be three or three thousand, unless another number shows the decimal mark."""
+    cells = [cell for _, row in rows for cell in row.values() if not _GROUPED.fullmatch(cell)]
+    marks = {found[1] for cell in cells if (found := re.fullmatch(r"[+-]?\d+([.,])\d+", cell))}
+    for (line, row), column in product(rows, columns):
+        if (found := _GROUPED.fullmatch(row.get(column, ""))) and marks != {found[1]}:
+            raise InputError(
+                f"{path}, line {line}: {column} is {found[0]!r}, which is ambiguous. "
+                "Write it without a mark between the thousands."
+            )
+
+
 def _number(where: str, row: dict[str, str], column: str, kind: str) -> float:
     text = row.get(column, "")
-    if kind == "mass" and re.fullmatch(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}", text):
-        raise InputError(f"{where}: {column} is {text!r}, which is ambiguous. Leave out the comma.")
     try:
         value = float(text.replace(",", ".").replace("−", "-"))
     except ValueError:

@@ -42,6 +42,13 @@ def test_inverted_tower_top_moments_and_pitch_are_corrected(names):
     assert all(any(name in w and "sign" in w for w in found.warnings) for name in names)
 
 
+def test_the_setting_for_an_inverted_pitch_serves_one_column_for_all_blades():
+    frame = record().assign(pitch_deg=-record().pitch1_deg).drop(columns=PITCH)
+    found = analysed(frame, inverted=tuple(PITCH))
+    assert_finds_the_fault(found)
+    assert not warned(found, "sign of")
+
+
 def test_corrections_hold_for_later_files():
     files = [inverted(record(f"fleet/T05/{n}.parquet"), PITCH + TOWER_TOP) for n in (2, 1)]
     assert_finds_the_fault(analysed(files))
