@@ -3,6 +3,7 @@
 import importlib
 import io
 import sys
+from typing import Any
 
 import typer
 
@@ -20,7 +21,6 @@ COMMANDS = {
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Find which rotor is out of balance, why and on which blade, and trim it.",
-        no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
     )
@@ -36,7 +36,15 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
-        build_app()(prog_name="rotortrim")
+        status = build_app()(sys.argv[1:] or ["--help"], "rotortrim", standalone_mode=False)
+    except typer.Abort:
+        sys.exit(130)
+    except typer.TyperException as error:
+        usage: Any = error
+        command = usage.ctx.command_path if getattr(usage, "ctx", None) else "rotortrim"
+        print_error(f"{usage.format_message()} See `{command} --help`.")
+        sys.exit(2)
     except InputError as error:
         print_error(str(error))
         sys.exit(2)
+    sys.exit(status if isinstance(status, int) else 0)

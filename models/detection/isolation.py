@@ -23,6 +23,8 @@ from .limits import MARGIN, Limits
 ALL_GAUGES_COST: Final = 1.45
 BOTH_AXES_COST: Final = 0.4
 """In single faults. The second is for the coincidence of two axes erring just as pitch would."""
+UNEXPLAINED: Final = 4.0
+"""A misfit this large is a finding in itself, though it leaves every explanation in doubt."""
 SOUND, ALL_GAUGES = -1, -2
 
 
@@ -50,6 +52,11 @@ class Isolation:
     """1 if the data fit as well as their noise allows."""
     scale_sd: float
     """A relative error of all sizes, beside ``rotor``'s covariance."""
+
+    @property
+    def is_strained(self) -> bool:
+        """Pitch and mass alone do not explain the evidence."""
+        return bool(self.gauges) or "gauge" in self.rivals or self.misfit > 1
 
 
 class _Catalogue:
@@ -92,8 +99,8 @@ class _Catalogue:
                 chosen += design.of_gauge(Gauge(axis, blade), kind)
         return chosen
 
-    def scores(self, normal: Normal, cost: float) -> FloatArray:
-        """Each explanation's log-likelihood against a sound turbine, less its faults' cost."""
+    def gains(self, normal: Normal) -> FloatArray:
+        """The χ² that each explanation accounts for."""
         gains = np.zeros(len(self.choices))
         for members, index in self._groups:
             vectors = normal.vector[index]
@@ -101,6 +108,11 @@ class _Catalogue:
             gains[members] = (vectors * np.linalg.solve(matrices, vectors[..., None])[..., 0]).sum(
                 1
             )
+        return gains
+
+    def scores(self, normal: Normal, cost: float) -> FloatArray:
+        """Each explanation's log-likelihood against a sound turbine, less its faults' cost."""
+        gains = self.gains(normal)
         # If even the best explanation fits poorly, the noise was understated: believe all less.
         doubt = excess(normal.total - gains.max(), normal.freedom)
         return gains / (2 * doubt) - cost * self.faults
@@ -111,15 +123,16 @@ def _catalogue(design: Design) -> _Catalogue:
     return _Catalogue(design)
 
 
-def _fit_rotor(
+def fit_rotor(
     design: Design,
     data: Averages,
     limits: Limits,
-    left_out: list[Gauge],
-    gauges: FloatArray,
-    passes: int,
+    left_out: Collection[Gauge] = (),
+    gauges: FloatArray | None = None,
+    passes: int = 1,
 ) -> tuple[Normal, Fit]:
     """Pitch and mass together, iterated because the gains' errors grow with the faults."""
+    gauges = np.zeros(design.size) if gauges is None else gauges
     prior, rotor = limits.plausible(design), range(design.size)[design.rotor]
     normal = normal_equations(design, data, prior, gauges, left_out)
     for _ in range(passes):
@@ -131,9 +144,18 @@ def _fit_rotor(
 
 def fit_only(design: Design, data: Averages, limits: Limits) -> Isolation:
     """Sizes with no cause named, for a rotor in which no CUSUM has found anything."""
-    normal, rotor = _fit_rotor(design, data, limits, [], np.zeros(design.size), passes=0)
+    normal, rotor = fit_rotor(design, data, limits, passes=0)
     return Isolation(
         frozenset(), (), frozenset(), rotor, np.zeros(design.size), _misfit(normal), data.scale_sd
+    )
+
+
+def least_misfit(design: Design, data: Averages, limits: Limits) -> float:
+    """χ² of the best explanation, with its faults' cost added."""
+    normal, _ = fit_rotor(design, data, limits)
+    catalogue = _catalogue(design)
+    return normal.total - float(
+        (catalogue.gains(normal) - 2 * limits.fault_cost * catalogue.faults).max()
     )
 
 
@@ -151,7 +173,7 @@ def isolate(
     faults: list[GaugeFault] = []
     gauges, passes = np.zeros(design.size), 2 if data.weighted_alike else 1
     while True:
-        normal, rotor = _fit_rotor(
+        normal, rotor = fit_rotor(
             design, data, limits, [fault.gauge for fault in faults], gauges, passes
         )
         scores = catalogue.scores(normal, limits.fault_cost)
@@ -175,6 +197,8 @@ def isolate(
     rivals = frozenset() if named else _rivals(design, catalogue, normal, scores, limits)
     if doubted and (rivals or named):
         rivals |= {*doubted, "gauge"}
+    if not (named or faults or rivals) and _misfit(normal) > UNEXPLAINED:
+        rivals = frozenset({"pitch", "mass", "gauge"})
     return Isolation(
         frozenset(named), tuple(faults), rivals, rotor, best, _misfit(normal), data.scale_sd
     )

@@ -26,8 +26,11 @@ LEAST_BLOCKS: Final = 30
 LEAST_SIGNAL_TO_NOISE: Final = 6.0
 """A fault must stand this many standard deviations out of the noise to give a gain."""
 MOST_MISFIT: Final = 4.0
+STEADY_WANDER: Final = 0.005
 SCALE_SD: Final = 0.01
 """What shear, yaw error and the faults' own tolerances leave common to all gains."""
+GAP_SD: Final = 0.15
+"""More for each unit of operating curve between a gain and the nearest recording of its fault."""
 
 PerBlade = tuple[float, ...] | None
 
@@ -74,7 +77,9 @@ def learn_signature(
             "the recordings show no known fault clearly enough to learn from. Add some with "
             "a pitch error or trim of 1° or more, or a known mass, or use `calibrate --model`."
         )
-    if fit.misfit > MOST_MISFIT:
+    if is_steady := _is_steady(samples, curve):
+        notes.append("The wind was steady, so it holds no noise: that is learnt from each stream.")
+    elif fit.misfit > MOST_MISFIT:
         raise InputError(
             "the recordings contradict each other. Check each row's faults, their signs and "
             "blade numbers, and that all come from one turbine type."
@@ -83,12 +88,18 @@ def learn_signature(
         source=f"{len(set(samples.recordings))} recordings, {samples.seconds.sum() / 60:.0f} min",
         blades=blades,
         observables=names,
-        nodes=tuple(_node(fit, number, covered, flap) for number in range(len(fit.points))),
+        nodes=tuple(
+            _node(fit, number, covered, flap, is_steady) for number in range(len(fit.points))
+        ),
         air_density_kg_m3=STANDARD_DENSITY,
-        scale_sd=SCALE_SD,
+        scale_sd=math.hypot(
+            SCALE_SD, GAP_SD * fit.reach[:, PITCH if PITCH in covered else MASS].mean()
+        ),
         blade_moment_kg_m=_blade_moment(seen),
         notes=(_range(fit.points), *notes),
     )
+    if prior is not None and is_steady:
+        raise InputError("recordings in a steady wind cannot refine a model. Add turbulent ones.")
     return signature if prior is None else refine(prior, signature)
 
 
@@ -180,6 +191,12 @@ def _own_error(
     return per_blade(complex(*np.radians(fit.x)), blades)
 
 
+def _is_steady(samples: Samples, curve: Curve) -> bool:
+    """No real wind holds a turbine at one operating point for a whole recording."""
+    wanders = [curve.places[samples.recordings == n].std() for n in np.unique(samples.recordings)]
+    return bool(np.median(wanders) < STEADY_WANDER)
+
+
 def _supported(samples: Samples, curve: Curve, fit: Calibration, notes: list[str]) -> set[int]:
     """The faults that stand out of the noise. Notes say which do not, or only in some winds."""
     covered = set()
@@ -219,13 +236,17 @@ def _check_against_physics(recordings: Sequence[Recording], samples: Samples, bl
             )
 
 
-def _node(fit: Calibration, number: int, covered: set[int], flap: FloatArray | None) -> Node:
+def _node(
+    fit: Calibration, number: int, covered: set[int], flap: FloatArray | None, is_steady: bool
+) -> Node:
     def gain(row: int) -> Gain | None:
         if row not in covered:
             return None
         value, sd = fit.gains[number, row], fit.errors[number, row]
         return Gain(
-            value=to_pairs(value), sd=tuple(sd.tolist()), support=float(fit.support[number, row])
+            value=to_pairs(value),
+            sd=tuple(sd.tolist()),
+            support=None if is_steady else float(fit.support[number, row]),
         )
 
     speed, pitch, power = (None if math.isnan(x) else x for x in fit.points[number].tolist())
@@ -238,7 +259,7 @@ def _node(fit: Calibration, number: int, covered: set[int], flap: FloatArray | N
         pitch_gain=gain(PITCH),
         pitch_curvature=to_pairs(fit.gains[number, CURVATURE]) if PITCH in covered else None,
         mass_gain=gain(MASS),
-        noise=tuple(to_pairs(row) for row in fit.noise[number]),
+        noise=None if is_steady else tuple(to_pairs(row) for row in fit.noise[number]),
     )
 
 

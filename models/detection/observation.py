@@ -2,10 +2,10 @@
 
 import cmath
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, Self
 
 import numpy as np
 
@@ -56,6 +56,10 @@ class Observation:
     """How far gravity's mark is from where it belongs, in radians. None if nothing shows it."""
     azimuth_strain: float = 0.0
     """That error over the most that wind and sensors could account for."""
+
+    def without(self, names: Collection[str]) -> Self:
+        kept = [number for number, name in enumerate(self.names) if name not in names]
+        return replace(self, names=tuple(self.names[n] for n in kept), values=self.values[kept])
 
 
 def operating_point(block: Features) -> Point:

@@ -123,8 +123,8 @@ class ResponseTable:
         return Response(gains, noise, (pitch, mass), place, distance, flap)
 
     def is_foreign_to(self, seen: Observation) -> bool:
-        """Whether the blades' weight or the power shows a turbine of another type."""
-        signature, (_, least_pitch, top_power) = self.signature, self._extent
+        """Whether the blades' weight, the power or the speed shows a turbine of another type."""
+        signature, (top_speed, least_pitch, top_power) = self.signature, self._extent
         if (
             signature.blade_moment_kg_m
             and "edge" in seen.loads
@@ -134,7 +134,8 @@ class ResponseTable:
             if not 1 / FOREIGN_RATIO < ratio < FOREIGN_RATIO:
                 return True
         reaches_rated = (signature.nodes[-1].pitch_rad or 0) - least_pitch > math.radians(5)
-        return bool(reaches_rated and seen.point.power > FOREIGN_RATIO * top_power)
+        beyond = seen.point.power / top_power, seen.point.speed / top_speed
+        return bool(reaches_rated and any(ratio > FOREIGN_RATIO for ratio in beyond))
 
     def noise_at(self, point: Point, names: tuple[str, ...]) -> tuple[ComplexArray, FloatArray]:
         """Only the noise and leverage of ``at``."""

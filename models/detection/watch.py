@@ -93,6 +93,12 @@ class Watch(Struct):
         self.level = 0.0
         if weights is None:
             return block
+        if len(self.recent) == 1 and not sensing.learns_noise:
+            # The first block had none to be compared with. It was no quieter than this one.
+            share = min(weights[0] / unpack(self.recent[0], sensing.design.names).weights[0], 1)
+            self.evidence.sums *= share
+            self.cusums.levels *= share
+            self.cusums.totals *= share
         self._keep(sensing, block, Kept(start_s, seen, weights))
         self.recent = [*self.recent[1 - RECENT_BLOCKS :], pack(start_s, seen, values, weights)]
         scores = self._scores(sensing.design, block, weights, limits)

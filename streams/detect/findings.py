@@ -114,7 +114,9 @@ def _estimates(
     if isolation.rivals:
         warnings.append(wording.what_would_settle(isolation.rivals, sensing.design.names))
     elif sensing.sizes_pitch and not (rotor.pitch_is_sized and rotor.mass_is_sized):
-        warnings.append(wording.what_would_size(rotor.pitch_is_sized, sensing.sizes_mass))
+        warnings.append(
+            wording.what_would_size(rotor.pitch_is_sized, sensing.sizes_mass, sensing.design.names)
+        )
     if sensing.table is not None and isolation.misfit > POOR_FIT:
         warnings.append(wording.MISFIT)
     estimates.warnings = tuple(warnings)

@@ -1,14 +1,11 @@
 """One turbine's detection, moved on by one block or one order."""
 
-import math
 from typing import Final
-
-import numpy as np
 
 from ...models.detection import generic
 from ...models.detection.design import VALUE
 from ...models.detection.estimate import normal_equations, solve
-from ...models.detection.isolation import fit_only, isolate
+from ...models.detection.isolation import isolate
 from ...models.detection.limits import Limits, Scale, limits_for
 from ...models.detection.observation import Observation, observe_block
 from ...models.detection.sensing import OFF_CURVE, Sensing
@@ -18,18 +15,15 @@ from ...schemas.base import Pair
 from ...schemas.features import Features
 from . import wording
 from .alarms import Alarms
-from .findings import Finding, judge
+from .azimuth import watch_azimuth
+from .look import look
 from .one_p import average_one_p
 from .profiles import Profile
 from .schedule import is_due
-from .state import DetectState, Estimates
+from .state import OTHER_CHANNELS_BLOCKS, DetectState, Estimates
 from .trims import follow_trim, reported_trim
 
-OTHER_CHANNELS_BLOCKS: Final = 4
-"""A channel must be gone, or back, for this long before the watch starts again on the new set."""
 FOREIGN_BLOCKS: Final = 4
-AZIMUTH_BLOCKS: Final = 4
-AZIMUTH_MENDED: Final = 0.6
 LEAST_REFERENCE_BLOCKS: Final = 10
 
 
@@ -53,23 +47,26 @@ class Rotor:
         state.end_s = block.end_s
         self.trim_deg = reported_trim(block, turbine)
         if block.left_out == "azimuth":
-            self._doubt_azimuth(block, wording.AZIMUTH_JUMPS)
+            self.warnings += watch_azimuth(state, self.alarms, block, None)
         if block.left_out or block.operating is None:
             return
         seen = observe_block(block, turbine.blades)
-        if seen.azimuth_strain > 1:
-            self._doubt_azimuth(block, wording.azimuth_off(math.degrees(seen.azimuth_error or 0)))
-        elif seen.azimuth_strain < AZIMUTH_MENDED:
-            self._doubt_azimuth(block, None)
+        self.warnings += watch_azimuth(state, self.alarms, block, seen)
         self.warnings += [wording.channel_unusable(*bad) for bad in block.bad_channels.items()]
         if not block.phased:
             self.warnings.append(wording.NO_AZIMUTH)
         self._check_type(seen)
+        if state.setup != self.profile.setup or state.production_s > state.inverted_until_s:
+            state.inverted = ()
+        if state.inverted:
+            seen = seen.without(state.inverted)
         state.production_s += block.duration_s
         state.blocks += 1
         self._measure_scale(seen)
         if self._settle_channels(seen):
             self._watch(block, seen, continues)
+        if state.inverted:
+            self.warnings.append(wording.inverted(state.inverted))
         if block.phased != state.phased:
             state.phased, state.one_p = block.phased, {}
         average_one_p(state.one_p, block)
@@ -178,48 +175,15 @@ class Rotor:
             sway_m = values[name] / seen.point.speed**2
             vibration.update(name, sway_m, seen.duration_s, limits.threshold)
         self.cusum = max([watch.level, *(min(v.level, 1) for v in state.vibrations.values())])
-        self._look(
-            sensing, watch, limits, urgent=watch.level >= 1 or self._is_shaking() != was_shaking
-        )
+        state.unseen_blocks += 1
+        urgent = watch.level >= 1 or self._is_shaking() != was_shaking
+        if is_due(state, watch, sensing, urgent):
+            look(state, sensing, limits, self.profile.turbine, self.alarms)
         self.observed = {
             name: (value.real, value.imag)
             for name, value in values.items()
-            if name[:4] not in state.estimates.left_out
+            if name[:4] not in state.estimates.left_out and name not in state.inverted
         }
 
     def _is_shaking(self) -> bool:
         return any(v.is_alarming(name) for name, v in self.state.vibrations.items())
-
-    def _look(self, sensing: Sensing, watch: Watch, limits: Limits, urgent: bool) -> None:
-        """Fit the evidence and name its cause."""
-        state, design = self.state, sensing.design
-        state.unseen_blocks += 1
-        if design.names and not is_due(state, watch, sensing, urgent):
-            return
-        blocks, state.unseen_blocks = state.unseen_blocks, 0
-        isolation = None
-        if design.names:
-            data = watch.averages(sensing)
-            known = [standing.alarm.cause for standing in state.standing]
-            if watch.accepted is not None or known:
-                isolation = isolate(design, data, limits, known)
-            else:
-                isolation = fit_only(design, data, limits)
-            watch.accept(sensing, isolation.best if np.any(isolation.best) else None)
-        verdict = judge(sensing, isolation, state.vibrations, limits, self.profile.turbine)
-        state.estimates = verdict.estimates
-        self.alarms.reconcile(verdict.findings, verdict.refuted, verdict.plausible, blocks)
-
-    def _doubt_azimuth(self, block: Features, why: str | None) -> None:
-        state = self.state
-        state.azimuth_doubt = min(max(state.azimuth_doubt + (1 if why else -1), 0), AZIMUTH_BLOCKS)
-        standing = next((s for s in state.standing if s.alarm.cause == "azimuth"), None)
-        if why and state.azimuth_doubt == AZIMUTH_BLOCKS and standing is None:
-            onset_s = block.end_s - AZIMUTH_BLOCKS * (
-                block.duration_s or block.end_s - block.start_s
-            )
-            self.alarms.raise_(Finding("azimuth", why), max(onset_s, state.origin_s))
-        elif standing is not None and state.azimuth_doubt == 0:
-            self.alarms.clear(standing, "The azimuth is right again.")
-        if why:
-            self.warnings.append(why)

@@ -15,6 +15,8 @@ QUIET_EVERY: Final = 32
 
 def is_due(state: DetectState, watch: Watch, sensing: Sensing, urgent: bool) -> bool:
     blocks, unseen = watch.evidence.blocks, state.unseen_blocks
+    if not sensing.design.names:
+        return True
     if blocks == 0 or urgent:
         return blocks > 0
     named = any(standing.alarm.cause != "unknown" for standing in state.standing)

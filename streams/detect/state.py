@@ -1,12 +1,15 @@
 """What the detection stage remembers of a turbine."""
 
-from typing import Literal
+from typing import Final, Literal
 
 from msgspec import Struct, field
 
 from ...models.detection.vibration import Vibration
 from ...models.detection.watch import Watch
 from ...schemas.diagnoses import Alarm, MassImbalance
+
+OTHER_CHANNELS_BLOCKS: Final = 4
+"""A channel must be gone, or back, this long before the watch starts again on the new set."""
 
 
 class Standing(Struct):
@@ -60,6 +63,9 @@ class DetectState(Struct, kw_only=True):
     foreign_blocks: int = 0
     foreign_setup: str = ""
     """A setup whose signature has proved to be another turbine type's."""
+    inverted: tuple[str, ...] = ()
+    inverted_until_s: float = 0.0
+    """Observables left out for their sign, and the ``production_s`` of their next try."""
     other_blocks: int = 0
     """Consecutive blocks with other observables."""
     watch: Watch | None = None

@@ -28,8 +28,8 @@ MISFIT: Final = (
     "Check that it is this turbine type's, and the sensors' signs."
 )
 FOREIGN: Final = (
-    "The signature is not used: by its blades' weight or its power, this is another turbine type. "
-    "Give this type's own, or check the channels' units."
+    "The signature is not used: by its blades' weight, power or speed, this is "
+    "another turbine type. Give this type's own, or check the channels' units."
 )
 REFERENCE: Final = "Errors are changes from the asymmetry that was accepted as the reference."
 AZIMUTH_JUMPS: Final = (
@@ -80,6 +80,13 @@ def channel_unusable(channel: str, fault: str) -> str:
     return f"{channel} is {fault} and is left out."
 
 
+def inverted(names: Collection[str]) -> str:
+    return (
+        f"{', '.join(names)}: the sign is the opposite of what the root moments show, so it is "
+        "left out. Check the mounting, or name the channels under `inverted` in the settings."
+    )
+
+
 def not_in_signature(names: Collection[str]) -> str:
     return f"The signature does not cover {', '.join(names)}; calibrate with those channels."
 
@@ -113,11 +120,13 @@ def what_would_settle(rivals: Collection[str], names: Collection[str]) -> str:
     return f"The cause is open. To settle it: {' or '.join([*options, 'data at other winds'])}."
 
 
-def what_would_size(pitch_is_sized: bool, has_mass_gain: bool) -> str:
-    if not pitch_is_sized:
-        return "These channels cannot size the pitch error. Flapwise root moments would."
-    return "The mass imbalance cannot be sized. " + (
-        "Edgewise root moments or a side-to-side accelerometer would do it."
-        if has_mass_gain
-        else "Edgewise root moments, or a signature that covers mass, would do it."
-    )
+def what_would_size(pitch_is_sized: bool, has_mass_gain: bool, names: Collection[str]) -> str:
+    if pitch_is_sized:
+        wanted = {"edge_mean": "edgewise root moments", "accel_ss": "a side-to-side accelerometer"}
+    else:
+        wanted = {"flap_mean": "flapwise root moments"}
+    options = [text for name, text in wanted.items() if name not in names]
+    if pitch_is_sized and not has_mass_gain:
+        options = ["edgewise root moments", "a signature that covers mass"]
+    what = "mass imbalance" if pitch_is_sized else "pitch error"
+    return f"The {what} cannot be sized. It takes {' or '.join([*options, 'data at other winds'])}."

@@ -76,3 +76,10 @@ def test_the_exported_schemas_accept_a_message_and_refuse_a_wrong_one():
     jsonschema.validate(message, schemas["command"])
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(message | {"trim_deg": [0.1]}, schemas["command"])
+
+
+@pytest.mark.parametrize("words", [("calibrate",), ("calibrate", "--output", "x"), ("calibrat",)])
+def test_a_wrong_command_line_is_one_line_too(words):
+    failed = rotortrim(*words)
+    assert (failed.returncode, failed.stdout, failed.stderr.count("\n")) == (2, "", 1)
+    assert "--help" in failed.stderr

@@ -183,3 +183,12 @@ def test_a_damaged_foreign_or_newer_file_gets_a_clear_error(learnt, tmp_path, sp
     path.write_text(spoil(json.loads(path.read_text())))
     with pytest.raises(InputError, match=rf"s\.json: .*{cause}"):
         load_signature(path)
+
+
+def test_steady_recordings_give_gains_and_leave_the_noise_to_the_stream(records):
+    signature = signature_from_recordings(records / "steady" / "manifest.csv", Settings())
+    assert all(node.noise is None for node in signature.nodes)
+    blocks = recording_blocks([records / "fleet" / "T06" / "6.parquet"], Settings())
+    outcome = detect(blocks, fleet_with(signature))
+    assert outcome.causes == [("pitch", (1,))]
+    assert outcome.pitch_miss_deg((1, 0, 0)) < min(0.1, 3 * outcome.last.pitch_error_sd_deg)

@@ -125,3 +125,25 @@ def test_a_looser_budget_alarms_sooner_and_a_larger_least_fault_not_at_all(cases
         alarms(false_alarms_per_year=100)[0].after_s < alarms(false_alarms_per_year=1e-5)[0].after_s
     )
     assert not alarms(min_pitch_deg=0.5)
+
+
+@pytest.mark.parametrize(
+    ("prefixes", "signed"),
+    [("accel", True), ("accel_ss", True), (("nod", "yaw"), True), (("nod", "yaw"), False)],
+)
+def test_a_sensor_mounted_the_other_way_round_is_left_out(cases, calibrated, prefixes, signed):
+    blocks = [
+        replace(
+            b,
+            channels={
+                n: tuple(-x for x in h) if n.startswith(prefixes) else h
+                for n, h in b.channels.items()
+            },
+        )
+        for b in cases["T06"].blocks
+    ]
+    outcome = detect(blocks, calibrated if signed else BLIND)
+    assert outcome.causes == [("pitch", (1,))]
+    assert any("`inverted`" in warning for warning in outcome.last.warnings)
+    if signed:
+        assert outcome.pitch_miss_deg((1, 0, 0)) < 0.06

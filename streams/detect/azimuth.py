@@ -1,0 +1,37 @@
+"""The azimuth alarm, which needs no fit: a few blocks in a row that show it wrong."""
+
+import math
+from typing import Final
+
+from ...models.detection.observation import Observation
+from ...schemas.features import Features
+from . import wording
+from .alarms import Alarms
+from .findings import Finding
+from .state import DetectState
+
+AZIMUTH_BLOCKS: Final = 4
+MENDED: Final = 0.6
+"""Of the largest error allowed. Only under this does a block count towards clearing the alarm."""
+
+
+def watch_azimuth(
+    state: DetectState, alarms: Alarms, block: Features, seen: Observation | None
+) -> list[str]:
+    """Gives the block's warnings. ``seen`` is None for a block left out for its azimuth."""
+    standing = next((s for s in state.standing if s.alarm.cause == "azimuth"), None)
+    if seen is not None and seen.azimuth_strain <= 1:
+        state.azimuth_doubt = max(state.azimuth_doubt - (seen.azimuth_strain < MENDED), 0)
+        if standing is not None and state.azimuth_doubt == 0:
+            alarms.clear(standing, "The azimuth is right again.")
+        return []
+    why = (
+        wording.AZIMUTH_JUMPS
+        if seen is None
+        else wording.azimuth_off(math.degrees(seen.azimuth_error or 0))
+    )
+    state.azimuth_doubt = min(state.azimuth_doubt + 1, AZIMUTH_BLOCKS)
+    if standing is None and state.azimuth_doubt == AZIMUTH_BLOCKS:
+        onset_s = block.end_s - AZIMUTH_BLOCKS * (block.duration_s or block.end_s - block.start_s)
+        alarms.raise_(Finding("azimuth", why), max(onset_s, state.origin_s))
+    return [why]
