@@ -7,8 +7,6 @@ from msgspec import Struct
 
 from ..arrays import FloatArray
 
-MAX_STEP: Final = 0.6
-"""Of the threshold: no single block raises an alarm, however wild."""
 CHANGE_SIGMAS: Final = 4.0
 
 _RATIOS: Final = np.array([[1, -0.5], [-1, -0.5]])
@@ -27,9 +25,10 @@ class Cusums(Struct):
     def at_rest(cls, templates: int) -> Self:
         return cls(np.zeros((2, templates)), np.zeros((2, templates)))
 
-    def update(self, scores: FloatArray, threshold: float) -> float:
+    def update(self, scores: FloatArray, threshold: float, cautions: FloatArray) -> float:
         """Add one block's log-likelihood ratios. Gives the highest level over the threshold."""
-        steps = np.minimum(_RATIOS @ scores, MAX_STEP * threshold)
+        trust, max_step = cautions
+        steps = np.minimum(trust * (_RATIOS @ scores), max_step * threshold)
         self.levels = np.maximum(self.levels + steps, 0) * (scores[1] > 0)
         self.totals += scores
         return float(self.levels.max()) / threshold

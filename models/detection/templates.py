@@ -1,7 +1,7 @@
 """The faults that the CUSUMs look for."""
 
 from functools import lru_cache
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,31 @@ from .limits import Limits
 
 LARGE_FAULT: Final = 4.0
 """In smallest faults. In much noise a CUSUM of this size finds a large fault far sooner."""
+
+
+class Caution(NamedTuple):
+    """How far a CUSUM believes its log-likelihood ratios, since real noise has heavy tails."""
+
+    trust: float
+    max_step: float
+    """Of the threshold, for one block however wild."""
+
+
+PITCH_CAUTION: Final = Caution(1.0, 0.6)
+"""With a signature, a pitch fault stands far out of a known noise, and must be found at once."""
+FINE_CAUTION: Final = Caution(0.55, 0.3)
+"""Mass and gauge faults are seen through cancellations between observables, and in some winds what
+is left has nearly twice the expected variance."""
+LEARNT_CAUTION: Final = Caution(0.8, 0.22)
+"""A learnt noise level lags behind a change of wind."""
+
+
+@lru_cache(maxsize=256)
+def cautions(design: Design, learns_noise: bool) -> FloatArray:
+    """The fields of ``Caution``, each for every CUSUM."""
+    is_pitch = directions(design)[:, design.pitch].any(axis=1)
+    signed = [PITCH_CAUTION if pitch else FINE_CAUTION for pitch in is_pitch]
+    return np.array([LEARNT_CAUTION] * len(signed) if learns_noise else signed).T
 
 
 def templates(design: Design, limits: Limits, accepted: FloatArray | None) -> FloatArray:

@@ -11,8 +11,8 @@ from .noise import CORRELATION, MAX_RISE, MEMORY_BLOCKS, OWN_SHARE, doubt
 MEMORY_S: Final = 3600.0
 MAX_STEP: Final = 0.2
 """Of the threshold, for one block."""
-SEARCH_COST: Final = 3.0
-"""Of log-likelihood, for taking the size and direction that fit best."""
+SEARCH_COST: Final = 8.0
+"""Of log-likelihood, for taking the size and direction that fit best, at any time."""
 TWIST_SHARE: Final = 0.2
 """The nacelle twists far less than it sways."""
 

@@ -21,7 +21,7 @@ from .observation import Observation, Point
 from .recent import Kept, pack, unpack
 from .response import Response
 from .sensing import Sensing
-from .templates import directions, templates
+from .templates import cautions, directions, templates
 
 RECENT_BLOCKS: Final = 20
 PERSISTENCE: Final = 20
@@ -93,16 +93,17 @@ class Watch(Struct):
         self.level = 0.0
         if weights is None:
             return block
+        caution = cautions(sensing.design, sensing.learns_noise)
         if len(self.recent) == 1 and not sensing.learns_noise:
             # The first block had none to be compared with. It was no quieter than this one.
             share = min(weights[0] / unpack(self.recent[0], sensing.design.names).weights[0], 1)
             self.evidence.sums *= share
-            self.cusums.levels *= share
-            self.cusums.totals *= share
+            first, self.cusums = self.cusums.totals, _at_rest(sensing.design)
+            self.cusums.update(share * first, limits.threshold, caution)
         self._keep(sensing, block, Kept(start_s, seen, weights))
         self.recent = [*self.recent[1 - RECENT_BLOCKS :], pack(start_s, seen, values, weights)]
         scores = self._scores(sensing.design, block, weights, limits)
-        self.level = self.cusums.update(scores, limits.threshold)
+        self.level = self.cusums.update(scores, limits.threshold, caution)
         if self.level >= 1:
             self._follow_change(sensing, limits)
         return block

@@ -21,7 +21,7 @@ def test_a_cusum_keeps_pages_bound_on_false_alarms():
     noise, threshold = np.random.default_rng(0).normal(size=(2000, 200)), 5.0
     cusums, alarms = Cusums.at_rest(200), 0
     for score in noise:
-        cusums.update(np.array([score, np.ones(200)]), threshold)
+        cusums.update(np.array([score, np.ones(200)]), threshold, np.ones((2, 1)))
         crossed = cusums.levels >= threshold
         alarms += crossed.sum()
         cusums.levels[crossed] = 0
