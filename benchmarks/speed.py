@@ -24,6 +24,8 @@ QUIX: Final = "quixstreams==3.28.*"
 QUIX_ENVIRONMENT: Final = REPOSITORY / "build" / "quix"
 """Its own, so that its pins never touch ours."""
 PEERS: Final = ("faust_noop", "aiokafka", "quix")
+FAUST_FRAMES: Final = 50_000
+"""The stock agent stops here. The whole backlog would take it most of the benchmark's time."""
 
 
 def cpu_s(pid: int) -> float:
@@ -70,6 +72,7 @@ def time_worker(rig: Rig, frames: int, servers: dict[str, int]) -> dict[str, flo
 def time_peer(rig: Rig, peer: str, frames: int) -> float:
     python = quix_python() if peer == "quix" else sys.executable
     script, broker = Path(__file__).with_name("speed_peers.py"), rig.settings.kafka.broker
+    frames = min(frames, FAUST_FRAMES) if peer == "faust_noop" else frames
     command = [python, script, peer, broker, rig.topics.frames, str(frames)]
     done = subprocess.run(command, cwd=rig.folder, capture_output=True, text=True, timeout=300)
     if done.returncode:

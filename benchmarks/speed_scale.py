@@ -24,8 +24,9 @@ from rotortrim.schemas.codec import decode
 from rotortrim.schemas.diagnoses import Alarm, Diagnosis
 from services import KafkaServer, RedisServer
 
-FLEETS: Final = (100, 1000, 2500, 5000, 10_000)
 WARM_S: Final = 45
+FLEETS: Final = {100: WARM_S, 2500: 160, 5000: WARM_S, 10_000: WARM_S}
+"""The seconds of data that each has had. One has had enough for alarms to fall in its minute."""
 STAGGER_S: Final = 30
 """Turbines start this far apart, so that their blocks end evenly, as a real fleet's do."""
 LIVE_S: Final = 60
@@ -46,11 +47,11 @@ def servers(settings: dict[str, Any] | None = None) -> Iterator[tuple[Rig, dict[
 
 
 def live() -> Results:
-    load = Load(WARM_S + STAGGER_S + LIVE_S)
-    for turbines in FLEETS:
+    load = Load(max(FLEETS.values()) + STAGGER_S + LIVE_S)
+    for turbines, warm_s in FLEETS.items():
         with servers() as (rig, processes):
             worker = rig.start_worker()
-            starts = _warm_up(rig, load, turbines)
+            starts = _warm_up(rig, load, turbines, warm_s)
             processes = {"worker": worker.process.pid, **processes}
             before = {name: cpu_s(pid) for name, pid in processes.items()}
             began_s = time.time()
@@ -68,7 +69,7 @@ def live() -> Results:
                 "generator_late_s": late_s,
                 "diagnosis_p99_s": np.percentile(blocks[:, 1], 99),
                 "alarms": len(alarms),
-                "alarm_p99_s": np.percentile(alarms, 99),
+                "alarm_p99_s": np.percentile(alarms, 99) if alarms else None,
                 "worker_mb": psutil.Process(worker.process.pid).memory_info().rss / 1e6,
                 "redis_kb_per_turbine": rig.redis.info("memory")["used_memory"] / turbines / 1e3,
                 "series": sum(line[0] != "#" for line in worker.get("/metrics").splitlines()),
@@ -141,10 +142,10 @@ def _share(rig: Rig, count: int) -> list[Any]:
     return workers
 
 
-def _warm_up(rig: Rig, load: Load, turbines: int) -> list[int]:
+def _warm_up(rig: Rig, load: Load, turbines: int, warm_s: int = WARM_S) -> list[int]:
     """Give each turbine a past, and return the second at which it goes on."""
-    starts = [WARM_S + (number + number // (ROTORS * 5)) % STAGGER_S for number in range(turbines)]
-    seconds = range(WARM_S + STAGGER_S)
+    starts = [warm_s + (number + number // (ROTORS * 5)) % STAGGER_S for number in range(turbines)]
+    seconds = range(warm_s + STAGGER_S)
     load.send(rig, ((one, at) for at in seconds for one in range(turbines) if at < starts[one]))
     rig.settle(600)
     return starts
