@@ -33,7 +33,7 @@ LEARNT_CAUTION: Final = Caution(0.8, 0.22)
 @lru_cache(maxsize=256)
 def cautions(design: Design, learns_noise: bool) -> FloatArray:
     """The fields of ``Caution``, each for every CUSUM."""
-    is_pitch = directions(design)[:, design.pitch].any(axis=1)
+    is_pitch = [row[design.pitch].any() for row in directions(design)]
     signed = [PITCH_CAUTION if pitch else FINE_CAUTION for pitch in is_pitch]
     return np.array([LEARNT_CAUTION] * len(signed) if learns_noise else signed).T
 
