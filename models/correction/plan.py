@@ -110,8 +110,6 @@ class _Planner:
         if self.basis.measured_s < MIN_MEASURE_S:
             reason = f"Too little data at this trim: record {MIN_MEASURE_S / 60:.0f} min or more."
             return self._answer("wait", self.present, reason)
-        if self._corrected_astray():
-            return self._answer("fail", self.start, CONTRADICTION)
         if not self.sized:
             return self._after_vain_probe() if self.steps else self._without_gains()
         if self.faulty:
@@ -121,13 +119,6 @@ class _Planner:
         if likely and 0 < self.situation.probes == self.steps < MAX_PROBES:
             return self._after_vain_probe()
         return self._leave_alone()
-
-    def _corrected_astray(self) -> bool:
-        """A probe may make things worse. If a correction did, the estimates cannot be trusted."""
-        if self.situation.eager or not (self.sized and 0 < self.situation.probes < self.steps):
-            return False
-        bad = self.found + PROVEN * self.basis.sd_deg
-        return self.left_by(self.present) > max(bad, self.left_by(self.situation.trims[-2]))
 
     def _without_gains(self) -> Step:
         basis, eager = self.basis, self.situation.eager

@@ -133,11 +133,10 @@ def isolate(design: Design, found: Estimate, limits: Limits, known: Collection[s
 
         # Among uncalibrated gauges, one that was always far out is less sure to have failed.
         stands_out = not best.installation or fault.axis in known or odds(is_out) > 2 * MARGIN
-        if (
-            abs(size) >= limits.gauge(fault) * (1 if fault.axis in known else CLEARLY_OVER)
-            and stands_out
-            and is_proven(is_out, fault.axis in known)
-        ):
+        least = limits.gauge(fault)
+        if fault.axis not in known:
+            least = max(CLEARLY_OVER * least, least + 2 * found.gauge_sd.get(fault, 0))
+        if abs(size) >= least and stands_out and is_proven(is_out, fault.axis in known):
             gauges[fault] = size
     rivals: set[str] = set()
     if not gauges and not any(fault.named for fault in faults.values()):

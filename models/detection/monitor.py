@@ -197,8 +197,8 @@ class Monitor(Struct):
         self._seek_step_after_trim(known)
         found = estimate(known, evidence, self.noise, self.trim, self.reference_trim, guess)
         self.expectation, latest = found.expectation, found.accounts[0].change
+        evidence.changes, evidence.rivals = found.changes, found.rivals
         if latest is not None:
-            evidence.changes[-1] = latest
             # Most CUSUMs that cross with nothing to show within minutes have met a gust.
             asked = found.open_blocks and latest.by_trim
             if not (latest.happened or asked) and self.since(latest.time_s)[0] >= GUST_BLOCKS:

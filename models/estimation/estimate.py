@@ -4,7 +4,6 @@ Faults are vectors of ``Design.faults`` numbers, in radians and kg·m. Their pit
 misalignment: pitch error plus trim, less what was accepted as the reference.
 """
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..arrays import FloatArray
 from .evidence import IDLE, TIME, TRIM, Change, Evidence, GaugeFault
 from .fit import Explanation, Fit
 from .gains import Knowledge
-from .hypotheses import CAUSES, Guess, Hypotheses, Weighed, misfit
+from .hypotheses import CAUSES, Guess, Hypotheses, Weighed, misfit, rivals
 from .model import Model
 from .noise import Noise
 from .priors import SMALL_MASS_SHARE
@@ -69,6 +68,8 @@ class Estimate(NamedTuple):
     """1 if the data fit as well as their noise allows. Scores and covariances allow for it."""
     gain_sd: dict[str, float]
     """By cause, the relative error of its gains as a whole."""
+    gauge_sd: dict[GaugeFault, float]
+    """Of the likeliest account's ``gauges``."""
     is_signed: dict[str, bool]
     """Whether a signature gives any of them."""
     resolution: dict[str, list[Account]]
@@ -82,6 +83,9 @@ class Estimate(NamedTuple):
     expectation: Expectation
     shared_errors: Normal
     """The signature's, in its own standard deviations."""
+    changes: list[Change]
+    rivals: list[Change]
+    """For ``Evidence``: what the changes most likely were, and what else they may have been."""
 
 
 def estimate(
@@ -106,7 +110,7 @@ def estimate(
     hypotheses = Hypotheses(model, noise, -(trimmed / model.units)[design.pitch])
     weighed = sorted(hypotheses.weigh(guess), key=lambda each: -each.score)
     best = weighed[0]
-    alike = [w for w in weighed if (w.change, w.fit.at.data) == (best.change, best.fit.at.data)]
+    alike = [w for w in weighed if (w.changes, w.fit.at.data) == (best.changes, best.fit.at.data)]
     both = next(each for each in alike if len(each.causes) == len(CAUSES))
     doubt = misfit(both.fit)
 
@@ -128,6 +132,7 @@ def estimate(
         accounts=sorted(every, key=lambda account: -account.score),
         misfit=doubt,
         gain_sd={cause: _gain_sd(model, both.fit, posterior, cause) for cause in CAUSES},
+        gauge_sd=_gauge_sd(model, best, doubt),
         is_signed={cause: bool(signed[:, n].any()) for n, cause in enumerate(CAUSES)},
         resolution=resolution,
         prior_sd=model.units,
@@ -136,6 +141,8 @@ def estimate(
         open_blocks=hypotheses.open_blocks,
         expectation=_expectation(model, best.fit),
         shared_errors=Normal(both.fit.best.parameters, doubt * posterior).part(shared),
+        changes=list(best.changes),
+        rivals=rivals([*weighed, *hypotheses.outsiders], best),
     )
 
 
@@ -157,33 +164,42 @@ def _account(
         mean = matrix @ found.parameters[model.places["faults"]]
         return Normal(mean, doubt * matrix @ found.covariance @ matrix.T)
 
+    now, rows = total("now"), _gauge_rows(model, weighed, found)
+    return Account(
+        score=float(found.score - weighed.cost + _for_a_small_mass(model, found)) / doubt,
+        causes=weighed.causes,
+        faults=Normal(now.mean + trimmed, now.covariance),
+        steps=total(weighed.change and weighed.change.time_s),
+        gauges={fault: float(row @ found.parameters) for fault, row in rows.items()},
+        installation=found.installation,
+        wiring=weighed.fit.at.data.wiring,
+        change=weighed.change,
+    )
+
+
+def _gauge_rows(model: Model, weighed: Weighed, found: Explanation) -> dict[GaugeFault, FloatArray]:
+    """Takes the parameters to each gauge's fault since the reference: its steps, added up."""
     since_s, design = model.reference_s or -np.inf, model.design
     parts = (
         [(found.failed, model.places["sensors"].start + design.errors_of(found.failed)[0])]
         if found.failed and model.reference_s is None
         else []
     )
-    for change in [*model.changes[:-1], *filter(None, [weighed.change])]:
-        keys = [
-            (fault, (change.time_s, fault)) for fault in change.gauges if change.time_s > since_s
-        ]
+    for change in (change for change in weighed.changes if change.time_s > since_s):
+        keys = [(fault, (change.time_s, fault)) for fault in change.gauges]
         parts += [(fault, model.places[key].start) for fault, key in keys if key in model.places]
-    gauges: dict[GaugeFault, float] = defaultdict(float)
+    rows = {fault: np.zeros(model.size) for fault, _ in parts}
     for fault, column in parts:
-        gauges[fault] += float(
-            found.parameters[column] * model.sensor_units[design.errors_of(fault)[0]]
-        )
-    now = total("now")
-    return Account(
-        score=float(found.score - weighed.cost + _for_a_small_mass(model, found)) / doubt,
-        causes=weighed.causes,
-        faults=Normal(now.mean + trimmed, now.covariance),
-        steps=total(weighed.change and weighed.change.time_s),
-        gauges=gauges,
-        installation=found.installation,
-        wiring=weighed.fit.at.data.wiring,
-        change=weighed.change,
-    )
+        rows[fault][column] = model.sensor_units[design.errors_of(fault)[0]]
+    return rows
+
+
+def _gauge_sd(model: Model, best: Weighed, doubt: float) -> dict[GaugeFault, float]:
+    """An old step is no longer told from drift, and its size then wanders."""
+    if not (rows := _gauge_rows(model, best, best.fit.best)):
+        return {}
+    posterior = doubt * best.fit.at.posterior(best.fit.best.prior_sd)
+    return {fault: float(np.sqrt(row @ posterior @ row)) for fault, row in rows.items()}
 
 
 def _for_a_small_mass(model: Model, found: Explanation) -> float:

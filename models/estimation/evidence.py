@@ -134,6 +134,8 @@ class Evidence(Struct):
     """When an operator accepted the rotor as it was."""
     weights: list[tuple[float, float, float]] = []
     """From each moment on, the asymmetry of the trial weights in kg·m, as real and imaginary."""
+    rivals: list[Change] = []
+    """What else the changes may have been. Each fit weighs these again."""
 
     @classmethod
     def empty(cls, blades: int) -> Self:
@@ -172,6 +174,7 @@ class Evidence(Struct):
         self.changes = [c for c in self.changes if c.happened and c.time_s < change.time_s]
         if len(self.changes) >= MAX_CHANGES:
             self._forget_shortest_spell()
+        self.rivals = [r for r in self.rivals if any(r.time_s == c.time_s for c in self.changes)]
         self.changes.append(change)
 
     def _forget_shortest_spell(self) -> None:
@@ -187,6 +190,7 @@ class Evidence(Struct):
         gauges = tuple(dict.fromkeys(a.gauges + b.gauges))
         joined = Change(b.time_s, a.pitch or b.pitch, a.mass or b.mass, gauges)
         self.changes[spell - 1 : spell + 1] = [joined]
+        self.rivals = [rival for rival in self.rivals if rival.time_s != b.time_s]
 
     def _kinds(self, cells: Cells) -> np.ndarray:
         """Rows that differ between any two cells that must never be averaged."""

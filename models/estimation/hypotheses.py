@@ -1,4 +1,4 @@
-"""Every explanation worth weighing: of the wiring, the latest change, and the rotor's faults."""
+"""Every explanation worth weighing: of the wiring, the changes, and the rotor's faults."""
 
 from typing import Final, NamedTuple
 
@@ -17,6 +17,7 @@ RIVAL: Final = 7.0  # our choice, checked by installed.py
 """A hypothesis within this log-likelihood of the best is kept."""
 MISFIT_ALLOWANCE: Final = 2.0  # our choice, checked by installed.py
 """Standard deviations of χ² that pass before a poor fit widens the uncertainty."""
+MAX_RIVALS: Final = 2  # our choice
 CAUSES: Final = ("pitch", "mass")
 _MIMICS: Final = {
     "pitch": (("flap", "sensor_offset"), ("shaft", "sensor_offset")),
@@ -35,12 +36,17 @@ class Weighed(NamedTuple):
     fit: Fit
     causes: frozenset[str]
     """The faults that the rotor has now, under this hypothesis."""
-    change: Change | None
+    changes: tuple[Change, ...]
+    """What each of the evidence's changes was, under it."""
     cost: float
 
     @property
     def score(self) -> float:
         return self.fit.best.score - self.cost
+
+    @property
+    def change(self) -> Change | None:
+        return self.changes[-1] if self.changes else None
 
 
 def misfit(fit: Fit) -> float:
@@ -64,6 +70,19 @@ def _cost(change: Change) -> float:
     )
 
 
+def _with(changes: tuple[Change, ...], other: Change) -> tuple[Change, ...]:
+    return tuple(other if change.time_s == other.time_s else change for change in changes)
+
+
+def rivals(fits: list[Weighed], best: Weighed) -> list[Change]:
+    """What else the changes may well have been."""
+    both = sorted((f for f in fits if len(f.causes) == len(CAUSES)), key=lambda f: -f.score)
+    near = [each for each in both if each.score > both[0].score - 2 * RIVAL]
+    pairs = (pair for each in near for pair in zip(each.changes, best.changes, strict=True))
+    others = (other for other, own in pairs if own.happened and other.happened and other != own)
+    return list(dict.fromkeys(others))[:MAX_RIVALS]
+
+
 class Hypotheses:
     """``balanced`` are the pitch parameters at which the blades stand alike under this trim."""
 
@@ -75,44 +94,57 @@ class Hypotheses:
         after = facts[facts[:, TIME] > (self._latest.time_s if self._latest else np.inf), BLOCKS]
         self.is_open = 0 < after.sum() < OPEN_BLOCKS
         self.open_blocks = float(after.sum()) * self.is_open
+        self.outsiders: list[Weighed] = []
+        """After ``weigh``: those that are too unlikely to count for now."""
 
     def weigh(self, guess: Guess) -> list[Weighed]:
-        start = np.zeros(self._model.size)
+        model, start = self._model, np.zeros(self._model.size)
         start[: len(guess.faults)] = guess.faults
-        still = self._latest and replace(self._latest, pitch=False, mass=False, gauges=())
-        at = Linearised(Data(self._model, self._noise, guess.wiring), start)
-        fits = [self._fit(at, CAUSES, still if self.is_open else self._latest)]
+        known = still = tuple(model.changes)
+        if self._latest:
+            still = _with(known, replace(self._latest, pitch=False, mass=False, gauges=()))
+        at = Linearised(Data(model, self._noise, guess.wiring), start)
+        fits = [self._fit([at], CAUSES, still if self.is_open else known)]
         if self.is_open:
-            fits += self._changes(fits[0])
+            fits += self._changes(fits[0], at)
         best = max(fits, key=lambda each: each.score)
-        sound = best.fit.at.holds_at(self._hypothesis((), best.change).mean)
+        # A later probe, or another wind, may show that an earlier step was misjudged.
+        tried = {each.changes for each in fits}
+        again = [_with(best.changes, rival) for rival in model.rivals]
+        fresh = [Linearised(at.data, 0 * start)] if set(again) - tried else []
+        fits += [self._fit([at, *fresh], CAUSES, each) for each in again if each not in tried]
+        best = max(fits, key=lambda each: each.score)
+        sound = best.fit.at.holds_at(self._hypothesis((), best.changes).mean)
         if not sound or misfit(best.fit) > 1 or guess.wiring != self._noise.wiring:
-            fits += self._wirings(best, start, [best.change, *[still] * (best is not fits[0])])
+            fits += self._wirings(best, start, [best.changes, *[still] * (best is not fits[0])])
         top = max(each.score for each in fits)
         kept = [each for each in fits if each.score > top - RIVAL or each is fits[0]]
+        self.outsiders = [each for each in fits if each.score <= top - RIVAL]
         return kept + [fewer for each in kept for fewer in self._without_faults(each)]
 
-    def _hypothesis(self, causes: tuple[str, ...], latest: Change | None) -> Hypothesis:
+    def _hypothesis(self, causes: tuple[str, ...], changes: tuple[Change, ...]) -> Hypothesis:
         model = self._model
         mean, free = np.zeros(model.size), np.ones(model.size, bool)
-        for change in model.changes:
+        for change in changes:
             every = Change(change.time_s, True, True, tuple(model.design.gauge_faults))
             free[model.steps(every)] = False
-            free[model.steps(latest if latest and change is self._latest else change)] = True
+            free[model.steps(change)] = True
         for cause in set(CAUSES) - set(causes):
             free[model.places["now", cause]] = False
         if "pitch" not in causes:
             mean[model.places["now", "pitch"]] = self._balanced
         return Hypothesis(mean, free)
 
-    def _fit(self, at: Linearised, causes: tuple[str, ...], change: Change | None) -> Weighed:
-        cost = priors.FAULT_COST * bool(causes) + (_cost(change) if change else 0)
-        cost -= self._wiring_odds[at.data.wiring]
-        return Weighed(
-            descend(at, self._hypothesis(causes, change)), frozenset(causes), change, cost
-        )
+    def _fit(
+        self, starts: list[Linearised], causes: tuple[str, ...], changes: tuple[Change, ...]
+    ) -> Weighed:
+        """Faults and gains multiply, so a descent can end in the wrong valley: the best counts."""
+        cost = priors.FAULT_COST * bool(causes) + sum(map(_cost, changes))
+        cost -= self._wiring_odds[starts[0].data.wiring]
+        fits = (descend(at, self._hypothesis(causes, changes)) for at in starts)
+        return Weighed(max(fits, key=lambda fit: fit.best.score), frozenset(causes), changes, cost)
 
-    def _changes(self, still: Weighed) -> list[Weighed]:
+    def _changes(self, still: Weighed, guessed: Linearised) -> list[Weighed]:
         """Steps of the rotor, and of the gauges that promise most."""
         assert still.change is not None
         model, none = self._model, still.change
@@ -132,16 +164,18 @@ class Hypotheses:
             alike = [n for n, o in enumerate(options) if o.gauges and o.gauges[0][::2] in mimic]
             if alike and any(getattr(option, cause) for option in wanted):
                 wanted.append(options[max(alike, key=lambda n: gains[n])])
-        return [self._fit(still.fit.at, CAUSES, option) for option in dict.fromkeys(wanted)]
+        # To do without a real step, a fit bends the gains, and is then a poor start.
+        starts = [still.fit.at, *[guessed] * (not guessed.holds_at(still.fit.at.parameters))]
+        return [self._fit(starts, CAUSES, _with(still.changes, o)) for o in dict.fromkeys(wanted)]
 
     def _wirings(
-        self, best: Weighed, start: FloatArray, changes: list[Change | None]
+        self, best: Weighed, start: FloatArray, histories: list[tuple[Change, ...]]
     ) -> list[Weighed]:
         model, scores, own = self._model, self._wiring_odds, best.fit.at.data.wiring
         likely = (scores > scores.max() - 1.5 * RIVAL) | (misfit(best.fit) > 1.5)
         others = [wiring for wiring in np.flatnonzero(likely).tolist() if wiring != own]
         starts = (Linearised(Data(model, self._noise, wiring), start) for wiring in others)
-        return [self._fit(at, CAUSES, change) for at in starts for change in changes]
+        return [self._fit([at], CAUSES, changes) for at in starts for changes in histories]
 
     def _without_faults(self, both: Weighed) -> list[Weighed]:
         change, fits = both.change, []
@@ -152,7 +186,7 @@ class Hypotheses:
         }
         for causes in ((), ("pitch",), ("mass",)):
             if began <= set(causes):
-                fits.append(self._fit(both.fit.at, causes, change))
+                fits.append(self._fit([both.fit.at], causes, both.changes))
             plain = not (began or self._balanced.any() or self._latest)
             if plain and _explains_as_well(fits[0].fit.best, both.fit.best):
                 break  # As on most rotors, there is nothing for either fault to explain.

@@ -23,7 +23,7 @@ from .observation import GRAVITY
 from .response import loadings
 
 MODES: Final = 3  # our choice
-"""Smooth functions of the operating point in which a pitch gain may stray."""
+"""Smooth functions of the operating point in which a gain may stray."""
 RINGING: Final = 4.0  # our choice, checked by installed.py
 DRIFT: Final = RIPPLE + 1
 """The column of ``priors.INSTALLATIONS`` after the sensors' errors."""
@@ -59,6 +59,7 @@ class Model:
         self.known, self.design, self.cells, self.trim = known, known.design, cells, trim
         self.gains = known.gains(cells.facts)
         self.changes, self.reference_s = evidence.changes, evidence.reference_s
+        self.rivals = evidence.rivals
         self._added = evidence.added_mass(cells.facts[:, TIME])
         self.places: dict[Hashable, slice] = {}
         self.size = 0
@@ -188,7 +189,7 @@ class Model:
         steep = 0.015 * abs(self._detuning) ** 2 + 0.12 * np.isnan(facts[:, PITCH, None])
         stray = np.hypot(gains.stray_sd, steep[:, None] * abs(gains.value))
         rest = (1 - (modes**2).sum(axis=1, keepdims=True)).clip(0) + priors.WEATHER_SHARE**2
-        self._pitch_weather, self._mass_weather = rest * stray[:, 0] ** 2, stray[:, 1] ** 2
+        self._pitch_weather, self._mass_weather = rest * stray.swapaxes(0, 1) ** 2
 
         def each_its_own(sds: FloatArray) -> ComplexArray:
             """From (cell, shape, observable) to a real and an imaginary error for each."""
@@ -208,9 +209,10 @@ class Model:
         ]
         self.scale_errors = np.stack(common, axis=2) * (1 - facts[:, IDLE, None, None])
         """Of the gains' logarithms, by fault, cell, error and observable. Shared ones are last."""
-        shapes = [gains.level_sd[:, :1], modes[..., None] * stray[:, :1]]
-        self.pitch_errors = each_its_own(np.concatenate(shapes, axis=1))
-        self.mass_errors = each_its_own(np.hypot(gains.level_sd[:, 1:], 0.5 * stray[:, 1:]))
+        self.pitch_errors, self.mass_errors = (
+            each_its_own(np.hstack([gains.level_sd[:, [n]], modes[..., None] * stray[:, [n]]]))
+            for n in (0, 1)
+        )
         self._place("scale", len(common))
         self._place("pitch gains", self.pitch_errors.shape[1])
         self._place("mass gains", self.mass_errors.shape[1])
@@ -259,8 +261,11 @@ class Model:
         """What each parameter of the drift adds to the observables in the coming hour."""
         self._place("drift", len(kinds) - len(design.kinds))
         for change in self.changes:
-            faults = design.gauge_faults if change is self.changes[-1] else change.gauges
-            for fault in (fault for fault in faults if fault in design.gauge_faults):
+            kinds_of_it = (c for c in (change, *self.rivals) if c.time_s == change.time_s)
+            faults = {fault for kind in kinds_of_it for fault in kind.gauges}
+            for fault in (
+                f for f in design.gauge_faults if f in faults or change is self.changes[-1]
+            ):
                 after = (times > change.time_s)[:, None, None]
                 parts.append(after * effects[:, design.errors_of(fault)])
                 self._place((change.time_s, fault), parts[-1].shape[1])

@@ -92,7 +92,8 @@ def refit(
     pitch = _at_one_p(known, allowing_for_both(pitched, share=0))
     widest = _at_one_p(known, allowing_for_both(pitched, share=1))
     likeliest = _at_one_p(known, pitched[0].faults)
-    sd = size_of(design, "pitch", widest)[1]
+    # If allowing for a heavy blade moves the answer, it is no surer than that.
+    sd = max(size_of(design, "pitch", widest._replace(mean=widest.mean - pitch.mean)))
     return TrimBasis(
         misalignment_deg=profile.turbine.reorder(
             tuple(np.degrees(design.basis @ pitch.mean).round(4).tolist())

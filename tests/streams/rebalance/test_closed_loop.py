@@ -70,10 +70,10 @@ def test_random_mishaps_do_no_harm(seed):
     assert trim_safety.run(seed).harms == ()
 
 
-def test_corrections_that_stray_on_a_heavy_blade_are_taken_back():
-    """Root gauges alone, no signature and no pitch fault."""
-    result = trim_safety.run(9737)
-    assert (result.harms, result.after_deg) == ((), 0)
+@pytest.mark.parametrize("seed", [9737, 9848])
+def test_a_heavy_blade_with_no_signature_draws_no_move(seed):
+    """From the start on root gauges alone, and from mid-run on accelerometers."""
+    assert not trim_safety.run(seed).moved
 
 
 def test_the_random_runs_notice_a_session_that_does_not_go_back(monkeypatch):
