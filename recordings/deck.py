@@ -24,6 +24,14 @@ def read_deck(path: Path) -> Table:
         raise main.error("EDFile", "is missing. Give a deck's main .fst file, or a .toml file.")
     if main.number("CompAero", ANY, 2) == 1:
         raise main.error("CompAero", "is 1, but only AeroDyn 15 is read. Convert the deck to it.")
+    if main.number("NRotors", ANY, 1) != 1:
+        raise main.error("NRotors", "asks for several rotors, but only one is modelled. Set it to 1.")
+    if main.flag("MirrorRotor"):
+        raise main.error(
+            "MirrorRotor",
+            "is set, but a signature is always a clockwise rotor's. Set it to False, and "
+            'rotation = "anticlockwise" in the turbine\'s settings.',
+        )
     elasto, aero = main.open("EDFile"), main.open("AeroFile")
     servo = main.open("ServoFile") if main.find("ServoFile") else None
     rotor = _rotor(elasto) | {"drag_in_induction": aero.flag("AIDrag")}

@@ -59,7 +59,7 @@ class Calibration(NamedTuple):
     """By row: how far along the curve the nearest block with that fault lies."""
     noise: ComplexArray
     misfit: float
-    """The whitened residual when each recording is predicted from the others: 1 is pure noise."""
+    """The whitened residual when each recording is predicted from those near: 1 is pure noise."""
 
 
 def calibrate(samples: Samples, curve: Curve) -> Calibration:
@@ -89,7 +89,7 @@ def calibrate(samples: Samples, curve: Curve) -> Calibration:
         support=np.min([group.support(noise) for group in groups], axis=0).T,
         reach=reach.T,
         noise=noise,
-        misfit=_misfit(samples, curve, held_out, noise),
+        misfit=_misfit(samples, curve, _joined(groups, [g.held_out(ERROR_WIDTH) for g in groups]), noise),
     )
 
 
@@ -145,15 +145,17 @@ class _Group:
         residuals = self.values - self._matrix @ (smoother @ self.values)
         return residuals / np.sqrt(np.maximum(1 - absorbed, 0.1))[:, None]
 
-    def held_out(self) -> ComplexArray:
-        """Each recording less its prediction from the others, if those hold its kind of fault."""
+    def held_out(self, reach: float = np.inf) -> ComplexArray:
+        """Each recording less its prediction from the others, if those hold its kind of fault
+        within ``reach`` along the curve."""
         faults, residuals = self.samples.faults[:, [PITCH, MASS]] != 0, self.residuals()
         weighted, matrix = self._normal()
         vector = weighted @ self.values
         for recording in np.unique(self.samples.recordings):
             own = self.samples.recordings == recording
             needed = faults[own].any(axis=0)
-            if needed.any() and faults[~own].any(axis=0)[needed].all():
+            near = abs(self.curve.places - self.curve.places[own].mean()) < reach
+            if needed.any() and faults[near & ~own].any(axis=0)[needed].all():
                 rows, values, part = self._matrix[own], self.values[own], weighted[:, own]
                 gains = np.linalg.solve(matrix - part @ rows, vector - part @ values)
                 residuals[own] = values - rows @ gains

@@ -5,7 +5,6 @@ blades stand at their least pitch. Above it they pitch to hold rated power.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -70,16 +69,18 @@ class Turbine:
         winds, errors = np.broadcast_arrays(np.asarray(wind, float)[..., None], pitch_error)
         flat, errors = winds[..., 0].ravel(), errors.reshape(-1, errors.shape[-1])
         least = self._least_pitch(flat)
-        *_, power = self._most_power(flat, least, errors)
-        # A controller sets its pitch floor by the wind that it infers from power, and a
-        # misaligned rotor makes the wind seem weaker.
+        speed, pitch, power = self._most_power(flat, least, errors)
+        # A controller sets its pitch floor by the wind that it infers from speed, pitch and
+        # power, and a misaligned rotor makes the wind seem weaker.
         for _ in range(_FLOOR_STEPS if self.model.control.pitch_floor else 0):
-            seeming = self._least_pitch(np.interp(power, *self._wind_by_power))
+            seeming = self._least_pitch(self._seeming_wind(flat, speed, pitch, power))
             moved = (np.abs(seeming - least) > _FLOOR_TOLERANCE) & (power < self.rated_power)
-            if not moved.any():
+            if not (moved := moved & errors.any(axis=1)).any():
                 break
             least[moved] = seeming[moved]
-            *_, power[moved] = self._most_power(flat[moved], least[moved], errors[moved])
+            speed[moved], pitch[moved], power[moved] = self._most_power(
+                flat[moved], least[moved], errors[moved]
+            )
         return np.clip(power, 0, self.rated_power).reshape(winds.shape[:-1])
 
     def steady_states(self, winds: ArrayLike) -> list[SteadyState]:
@@ -140,11 +141,13 @@ class Turbine:
         speed = _falling_root(surplus, slowest, fastest, wind, *np.moveaxis(pitch, -1, 0))
         return speed, self._power(wind, speed, pitch)
 
-    @cached_property
-    def _wind_by_power(self) -> tuple[FloatArray, FloatArray]:
-        winds = self.working_winds(0.1)
-        _, power = self._under_torque_law(winds, self._least_pitch(winds)[:, None])
-        return np.maximum.accumulate(power), winds
+    def _seeming_wind(
+        self, wind: FloatArray, speed: FloatArray, pitch: FloatArray, power: FloatArray
+    ) -> FloatArray:
+        """The one in which an aligned rotor would make that power, by a step of Newton's."""
+        at, over = self._power(wind * np.array([[1], [1.01]]), speed, pitch[:, None])
+        slope = np.maximum((over - at) / 0.01, 1e-3 * self.rated_power)
+        return wind * (1 + np.clip((power - at) / slope, -0.3, 0.3))
 
     def _least_pitch(self, wind: FloatArray) -> FloatArray:
         floor = self.model.control.pitch_floor
