@@ -1,34 +1,29 @@
 """One turbine's recordings through the stages, to one result."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from math import ceil
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Final, NamedTuple
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from ..recordings.log import IngestLog
 from ..recordings.table import Table
 from ..report.trace import Trace
+from ..schemas import channels as ch
 from ..schemas.base import MAX_ID_LENGTH
-from ..schemas.diagnoses import Alarm, Diagnosis
+from ..schemas.diagnoses import Diagnosis
 from ..schemas.errors import InputError
 from ..schemas.features import Features
 from ..schemas.fleet import Fleet
-from ..schemas.notes import Note, notes_of, texts
-from ..schemas.results import Analysis, RaisedAlarm
+from ..schemas.results import Analysis
 from ..schemas.settings import Settings
+from ..schemas.settings.recording import PULSE
 from ..streams.detect.stage import DetectStage
-from ..streams.features.blocks import MIN_SAMPLES_A_TURN
 from .reading.blocks import Blocks
+from .reading.clock_watch import EDGES, LOGGERS, Drifting
 from .reading.frames import frames_from
-
-_NOTEWORTHY_SHARE: Final = 0.05  # our choice
-_LEFT_OUT: Final = {
-    "idle": "idling or standing",
-    "transient": "starting or stopping",
-    "azimuth": "with an azimuth that jumps or disagrees with the speed",
-    "missing_data": "cut up by gaps, with no speed, or with too few samples a turn",
-}
+from .reading.mixing import named_apart, seen_apart
+from .tally import Tally
 
 
 class Run(NamedTuple):
@@ -45,9 +40,45 @@ def analyze_tables(
     on_progress: Callable[[IngestLog], None] = lambda log: None,
 ) -> Run:
     """Through the first two stages: a recording is never trimmed."""
-    settings, log = fleet.settings, IngestLog()
+    tables, drifts = list(tables), list[Drifting]()
+    while True:
+        log = IngestLog()
+        tally, blocks = _pass(tables, fleet, turbine, log, for_report, on_progress)
+        if not (drifting := blocks.clocks.drifting()) or len(drifts) == len(LOGGERS):
+            break
+        drifts.append(drifting)
+        fleet = _without_phases(fleet, drifting, blocks.channels)
+    for drifting in drifts:
+        log.warn("clock_drift", str(drifting))
+    named = named_apart(log)
+    if mixed := named or seen_apart(log, tally.changes_s, tally.towers):
+        log.warn(mixed.code, mixed.text)
+    if named or (drifts and log.azimuth_source is None):
+        tally.trace.withhold_estimates()
+    return Run(tally.analysis(log, tuple(blocks.channels)), tally.trace)
+
+
+def _without_phases(fleet: Fleet, drifting: Drifting, channels: Collection[str]) -> Fleet:
+    """Gravity gives the gauges an azimuth of their own, and they can do without the others."""
+    names, gauged = LOGGERS[drifting.sensors], sum(n.startswith("flap") for n in channels) > 2
+    if names is EDGES or not gauged:
+        names = (ch.AZIMUTH, PULSE, *(() if names is EDGES else EDGES))
+    recording = fleet.settings.recording
+    recording = replace(recording, columns=recording.columns | dict.fromkeys(names, ""))
+    return replace(fleet, settings=replace(fleet.settings, recording=recording))
+
+
+def _pass(
+    tables: list[Table],
+    fleet: Fleet,
+    turbine: str,
+    log: IngestLog,
+    for_report: bool,
+    on_progress: Callable[[IngestLog], None],
+) -> tuple[Tally, Blocks]:
+    settings = fleet.settings
     own, blocks = settings.for_turbine(turbine), Blocks(settings, log)
-    detect, states, tally = DetectStage(fleet), {}, _Tally(Trace(turbine, own))
+    detect, states, tally = DetectStage(fleet), {}, Tally(Trace(turbine, own))
     for frame in frames_from(tables, settings, turbine, log):
         outputs = blocks.step(frame)
         if own.signature and (blades := blocks.conventions.settings.get("blades")):
@@ -58,6 +89,7 @@ def analyze_tables(
         outputs += detect.step(states, [each for each in outputs if isinstance(each, Features)])
         tally.trace.add([frame, *outputs] if for_report else outputs)
         tally.add(output for output in outputs if isinstance(output, Diagnosis))
+        tally.follow(states.get(turbine), (f for f in outputs if isinstance(f, Features)))
         on_progress(log)
     for note in blocks.conventions.notes:
         log.warn(note.code, note.text)
@@ -67,7 +99,7 @@ def analyze_tables(
             f"The settings have no [turbines.{turbine}], so only those for every turbine "
             "apply. Name the turbine to use its own.",
         )
-    return Run(tally.analysis(log, tuple(blocks.channels)), tally.trace)
+    return tally, blocks
 
 
 def turbine_name(paths: Sequence[Path], settings: Settings) -> str:
@@ -78,98 +110,3 @@ def turbine_name(paths: Sequence[Path], settings: Settings) -> str:
     by_folder = len(paths) > 1 or first.stem.isdigit()
     name = known[0] if known else names[-1] if by_folder else names[0]
     return name.encode(errors="replace").decode()[:MAX_ID_LENGTH] or "turbine"
-
-
-class _Tally:
-    """What the result needs of all the diagnoses, beside what the trace keeps."""
-
-    def __init__(self, trace: Trace) -> None:
-        self.trace = trace
-        self._revolutions = 0.0
-        self._off_signature_s: dict[Note, float] = defaultdict(float)
-
-    def add(self, diagnoses: Iterable[Diagnosis]) -> None:
-        for diagnosis in diagnoses:
-            if diagnosis.left_out or diagnosis.operating is None:
-                continue
-            self._revolutions += diagnosis.operating.rotor_speed_rpm * diagnosis.duration_s / 60
-            for note in diagnosis.notes:
-                if note.code == "off_signature":
-                    self._off_signature_s[note] += diagnosis.duration_s
-
-    def analysis(self, log: IngestLog, channels: tuple[str, ...]) -> Analysis:
-        trace, last = self.trace, self.trace.measured
-        alarms = tuple(map(_raised, trace.alarms.values()))
-        standing = any(not alarm.cleared for alarm in alarms)
-        speed_rpm = 60 * self._revolutions / trace.data_s if trace.data_s else log.mean_speed_rpm
-        notes = tuple(dict.fromkeys([*self._notes(log), *log.notes]))
-        return Analysis(
-            turbine=trace.turbine,
-            verdict=trace.limits.verdict(standing),
-            rotor_speed_rpm=round(speed_rpm, 3),
-            one_p=last.one_p if last else {},
-            pitch_error_deg=last and last.pitch_error_deg,
-            pitch_error_sd_deg=last and last.pitch_error_sd_deg,
-            mass_imbalance=last and last.mass_imbalance,
-            detection_limits=trace.limits,
-            trim_deg=last and last.trim_deg,
-            annual_energy_loss_pct=last and last.annual_energy_loss_pct,
-            alarms=alarms,
-            warnings=texts(notes),
-            notes=notes,
-            channels=channels,
-            recorded_s=round(log.seconds, 1),
-            production_s=round(trace.data_s, 1),
-            left_out_s=self._left_out(log),
-        )
-
-    def _left_out(self, log: IngestLog) -> dict[str, float]:
-        """The stages count gaps as missing data too, but a gap is no part of a recording."""
-        left_out = dict(self.trace.left_out_s)
-        missing_s = left_out.pop("missing_data", 0.0)
-        unexplained_s = log.seconds - self.trace.data_s - sum(left_out.values())
-        left_out["missing_data"] = min(missing_s, unexplained_s)
-        return {reason: round(seconds, 1) for reason, seconds in left_out.items() if seconds > 0}
-
-    def _notes(self, log: IngestLog) -> Iterable[Note]:
-        trace = self.trace
-        if not trace.data_s:
-            yield _why_nothing_is_told(log)
-        for diagnosis in filter(None, (trace.measured, trace.diagnosis)):
-            yield from (note for note in notes_of(diagnosis) if note.code != "spikes")
-        if sum(self._off_signature_s.values()) > _NOTEWORTHY_SHARE * trace.data_s:
-            yield next(iter(self._off_signature_s))
-        for reason, seconds in self._left_out(log).items():
-            if seconds > _NOTEWORTHY_SHARE * log.seconds:
-                yield Note("time_left_out", f"Left out: {seconds:,.0f} s {_LEFT_OUT[reason]}.")
-        for (channel, fault), seconds in trace.bad_channel_s.items():
-            if channel not in trace.bad_now:  # Or else the diagnosis has said so.
-                text = f"Left out: {seconds:,.0f} s in which {channel} was {fault}."
-                yield Note("channel_left_out", text)
-
-
-def _why_nothing_is_told(log: IngestLog) -> Note:
-    needed_hz = MIN_SAMPLES_A_TURN * log.mean_speed_rpm / 60
-    if log.rate_hz and log.rate_hz < needed_hz:
-        return Note(
-            "rate_too_low",
-            f"Nothing can be told: {log.rate_hz:.2g} Hz gives fewer than {MIN_SAMPLES_A_TURN} "
-            f"samples a turn. Record at {ceil(1.1 * needed_hz)} Hz or more.",
-        )
-    return Note(
-        "no_production",
-        f"Nothing can be told: the {log.seconds:.0f} s recorded hold no stretch of steady "
-        "production of about 40 s. Record ten minutes while the turbine makes power.",
-    )
-
-
-def _raised(alarm: Alarm) -> RaisedAlarm:
-    return RaisedAlarm(
-        id=alarm.id,
-        cause=alarm.cause,
-        blades=alarm.blades,
-        after_s=alarm.after_s,
-        cleared=alarm.status == "cleared",
-        channel=alarm.channel,
-        summary=alarm.summary,
-    )

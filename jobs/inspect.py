@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from typing import Final
 
 from ..models.signals.observables import AXES
-from ..recordings.layout import Layout, find_layout
+from ..recordings.layout import Layout, find_layouts
 from ..recordings.log import IngestLog
 from ..recordings.names import declared_unit
+from ..recordings.parts import shaped
 from ..recordings.table import Table
 from ..schemas import channels as ch
 from ..schemas.errors import InputError
@@ -32,7 +34,6 @@ _SOURCES: Final = {
 
 def inspect_table(table: Table, settings: Settings, turbine: str) -> Inspection:
     """Reads up to an hour of it. What would stop ``analyze`` is reported, not raised."""
-    layout = find_layout(table, settings.recording)
     log, problem = IngestLog(), None
     blocks = Blocks(settings, log)
     try:
@@ -42,6 +43,9 @@ def inspect_table(table: Table, settings: Settings, turbine: str) -> Inspection:
                 break
     except InputError as error:
         problem = str(error)
+    with suppress(InputError):  # That is the problem above.
+        table = shaped(table, settings.recording, turbine)
+    layout = _as_one(find_layouts(table, settings.recording))
     own = settings.for_turbine(turbine).corrected(blocks.conventions.settings)
     if log.seconds > EXAMINED_S:
         log.warn("partly_examined", f"Only its first {log.seconds:,.0f} s were examined.")
@@ -71,6 +75,19 @@ def inspect_table(table: Table, settings: Settings, turbine: str) -> Inspection:
         notes=notes,
         settings="\n".join(_starting_settings(table, layout, log, own, settings.recording)) + "\n",
     )
+
+
+def _as_one(layouts: list[Layout]) -> Layout:
+    """Of each channel, its first column. A mapping that fits no column is an error."""
+    whole = Layout()
+    for layout in layouts:
+        whole.sources = layout.sources | whole.sources
+        whole.ambiguities |= layout.ambiguities
+        whole.notes += layout.notes
+    for role, error in layouts[0].absent.items():
+        if all(role in layout.absent for layout in layouts):
+            raise InputError(error)
+    return whole
 
 
 def _unit(table: Table, layout: Layout, log: IngestLog, index: int) -> str:
@@ -178,13 +195,13 @@ def _starting_settings(
     table: Table, layout: Layout, log: IngestLog, own: TurbineSettings, given: RecordingSettings
 ) -> Iterator[str]:
     yield "# Written by `rotortrim inspect`. Use it with --config.\n\n[turbine]"
-    for key in (*CONVENTIONS, "gearbox_ratio"):
+    for key in (*CONVENTIONS, "rotation", "gearbox_ratio"):
         yield f"{key} = {_toml(getattr(own, key))}"
     for key in Nameplate._fields:
         yield f"{key} = {figure:g}" if (figure := getattr(own, key)) else f"# {key} = 0"
     yield "\n[recording]"
-    for key in ("rate_hz", "day_first", "sheet", "missing"):
-        if getattr(given, key) not in (None, ()):
+    for key in sorted(set(given.__struct_fields__) - {"columns", "units", "scale"}):
+        if getattr(given, key) != getattr(RecordingSettings(), key):
             yield f"{key} = {_toml(getattr(given, key))}"
     if TIME not in layout.sources and given.rate_hz is None:
         yield "# rate_hz = 10.0  # Needed if no column holds the time."
@@ -194,7 +211,8 @@ def _starting_settings(
     for role in ROLES:
         name = names[sources[role].column] if role in sources else None
         if name is not None and role not in layout.ambiguities:
-            unique = name and names.count(name) == 1
+            group = table.columns[sources[role].column].group
+            unique = name and [c.name for c in table.columns if c.group == group].count(name) == 1
             yield f"{role} = {_toml(name if unique else sources[role].column + 1)}"
         elif given.columns.get(role) == "":
             yield f'{role} = ""'

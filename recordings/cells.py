@@ -11,8 +11,10 @@ import pandas as pd
 from ..schemas.errors import InputError
 from ..schemas.notes import Note
 from ..schemas.settings.recording import RecordingSettings
-from .stamps import StampReader
-from .table import Column, Floats
+from .labels import kind_of
+from .names import recognise
+from .stamps import StampReader, is_stamp
+from .table import Column, Floats, Words
 from .units import is_unit
 
 _NUMBER: Final = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
@@ -67,13 +69,30 @@ def decimal_mark(cells: Iterable[str], label: str) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
+def described(column: Column, texts: Iterable[str]) -> Column:
+    """A column that is read from text, with what its first cells show: stamps, or labels."""
+    cells = [cell for cell in texts if not is_missing(cell)]
+    if 2 * sum(map(is_stamp, cells)) > len(cells):
+        return column._replace(stamped=True)
+    is_text = bool(cells) and not any(map(is_number, cells))
+    labels = kind_of(column) != "value" and (kind_of(column) or is_text) and not recognise(column)
+    return column._replace(words=Words()) if labels else column
+
+
 def cell_reader(
     column: Column, decimal: str, settings: RecordingSettings, notes: list[Note]
 ) -> Callable[["pd.Series"], Floats]:
     """What turns a column's cells into numbers, or its time stamps into seconds."""
     if column.stamped:
         return StampReader(settings.day_first, notes)
+    if (words := column.words) is not None:
+        return lambda cells: _to_words(cells, words)
     return lambda cells: _to_numbers(cells, decimal, column.unit)
+
+
+def _to_words(cells: "pd.Series", words: Words) -> Floats:
+    codes, texts = pd.factorize(cells)
+    return np.array([*map(words.number, texts), np.nan], np.float64)[codes]
 
 
 def _to_numbers(cells: "pd.Series", decimal: str, unit: str) -> Floats:

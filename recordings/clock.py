@@ -6,15 +6,18 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
+from ..schemas import channels as ch
 from ..schemas.errors import InputError
 from ..schemas.frames import MIN_RATE_HZ
-from .log import IngestLog
+from .log import Break, IngestLog
 from .samples import Samples
 from .table import Floats
 
 RESTART_GAP_S: Final = 5.0  # our choice; the gap that is put where a clock starts again
 MAX_HOLE_S: Final = 0.55  # our choice
 """Missing rows up to this are bridged. More is a gap."""
+DATED_S: Final = 1e8
+"""A later time counts from 1970, and an earlier one from some start of its own."""
 _REMEMBERED_ROWS: Final = 20_000  # our choice
 _DISORDER_S: Final = 1.0  # our choice
 _MAX_TIED_ROWS: Final = 100_000  # our choice
@@ -40,17 +43,29 @@ class Clock:
         self._shape: tuple[float, tuple[str, ...]] | None = None
         self._recent = np.empty(0, np.uint64)
         self._openings: dict[bytes, str] = {}
+        self._file: tuple[str, float] | None = None
+        """The last one's label and its own first time."""
+
+    @property
+    def has_restarted(self) -> bool:
+        return self._offset != 0
 
     def pieces(self, label: str, chunks: Iterable[Samples]) -> Iterator[Piece]:
         """The next file's rows."""
+        for rising, rate_hz in self.rows(label, chunks):
+            _check_rate(label, rate_hz)
+            yield from self._between_gaps(rising, rate_hz)
+
+    def rows(self, label: str, chunks: Iterable[Samples]) -> Iterator[tuple[Samples, float]]:
+        """The same with their rate, however slow, and with gaps left in."""
         rate_hz = None
         for chunk in _whole_stamps(self._unrepeated(label, chunks)):
-            if rate_hz is None:
-                _check_order(label, chunk.time)
+            if is_first := rate_hz is None:
+                _check_order(label, chunk)
             chunk.time = _spread(chunk.time, self._log)
             rate_hz = rate_hz or _rate(label, chunk.time)
-            for rising in self._rising(label, chunk, rate_hz):
-                yield from self._between_gaps(rising, rate_hz)
+            for rising in self._rising(label, chunk, rate_hz, is_first):
+                yield rising, rate_hz
 
     def _unrepeated(self, label: str, chunks: Iterable[Samples]) -> Iterator[Samples]:
         """A row is a repeat if one of the latest had the same time and the same values."""
@@ -78,7 +93,9 @@ class Clock:
                 "complete; `rotortrim inspect` shows how the columns are read."
             )
 
-    def _rising(self, label: str, chunk: Samples, rate_hz: float) -> Iterator[Samples]:
+    def _rising(
+        self, label: str, chunk: Samples, rate_hz: float, is_first: bool
+    ) -> Iterator[Samples]:
         steps = np.diff(chunk.time)
         edges = [0, *(np.flatnonzero(steps < -_DISORDER_S) + 1), len(chunk)]
         for start, stop in pairwise(edges):
@@ -92,8 +109,17 @@ class Clock:
                     "If it is another turbine's, split the file.",
                     key="",
                 )
-            if part.time[0] + self._offset < self._latest - _DISORDER_S:
-                self._offset = np.ceil(self._latest + RESTART_GAP_S - part.time[0])
+            own_s = float(part.time[0])
+            if restarts := bool(own_s + self._offset < self._latest - _DISORDER_S):
+                self._offset = np.ceil(self._latest + RESTART_GAP_S - own_s)
+            if self._file and (restarts or is_first):
+                before, since_s = self._file
+                overlaps = restarts and is_first and own_s > max(since_s - _DISORDER_S, DATED_S)
+                self._log.breaks.append(
+                    Break(own_s + self._offset, before, label, restarts, overlaps)
+                )
+            if is_first:
+                self._file, is_first = (label, own_s), False
             part.time = part.time + self._offset
             before = np.maximum.accumulate(np.concatenate([[self._latest], part.time[:-1]]))
             ordered = part.time > before + 0.01 / rate_hz
@@ -148,13 +174,29 @@ def _whole_stamps(chunks: Iterable[Samples]) -> Iterator[Samples]:
         yield held
 
 
-def _check_order(label: str, time: Floats) -> None:
-    steps = np.diff(time)
+def _check_order(label: str, chunk: Samples) -> None:
+    steps = np.diff(chunk.time)
+    if count := _alternating(chunk):
+        raise InputError(
+            f"{label}: its rows alternate between {count} series, as those of {count} turbines "
+            "would. Give each a file of its own, or add a column `turbine` and use --turbine."
+        )
     if (steps < 0).sum() > 0.25 * np.count_nonzero(steps) and len(steps) > 4:
         raise InputError(
             f"{label}: its time runs backwards or out of order. Sort the rows by time, oldest "
             "first, with one turbine in each file."
         )
+
+
+def _alternating(chunk: Samples) -> int:
+    """How many rows apart the speed is far more alike than in neighbours, if anywhere."""
+    speed = chunk.channels.get(ch.SPEED, np.zeros(0))[:2000]
+    usual = round(len(chunk) / max(np.count_nonzero(np.diff(chunk.time)), 1))
+    if np.isfinite(speed).sum() < max(200, 0.9 * len(speed), 4 * usual):
+        return 0
+    changes = {lag: np.nanmedian(abs(speed[lag:] - speed[:-lag])) for lag in (1, 2, 3, usual)}
+    jumps = changes[1] > 0.003 * np.nanmedian(abs(speed))
+    return next((lag for lag, size in changes.items() if jumps and size < 0.4 * changes[1]), 0)
 
 
 def _spread(time: Floats, log: IngestLog) -> Floats:
@@ -201,12 +243,15 @@ def _rate(label: str, time: Floats) -> float:
         )
     typical = float(np.median(steps))
     step = float(steps[steps < 1.75 * typical].mean())
-    if step > 1.001 / MIN_RATE_HZ:
-        raise InputError(
-            f"{label}: has a sample every {step:.4g} s, too slow to follow a revolution. It takes "
-            f"{MIN_RATE_HZ} Hz or more, and over three samples a turn; averages over longer than a "
-            "second hold no 1P. Export the raw samples, or set recording.units.time_s if the time "
-            "is not in seconds."
-        )
     whole = round(1 / step)
     return float(whole) if abs(whole * step - 1) < 1e-3 else float(f"{1 / step:.6g}")
+
+
+def _check_rate(label: str, rate_hz: float) -> None:
+    if rate_hz < MIN_RATE_HZ / 1.001:
+        raise InputError(
+            f"{label}: has a sample every {1 / rate_hz:.4g} s, too slow to follow a revolution. It "
+            f"takes {MIN_RATE_HZ} Hz or more, and over three samples a turn; averages over longer "
+            "than a second hold no 1P. Export the raw samples, or set recording.units.time_s if "
+            "the time is not in seconds."
+        )

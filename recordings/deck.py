@@ -25,7 +25,9 @@ def read_deck(path: Path) -> Table:
     if main.number("CompAero", ANY, 2) == 1:
         raise main.error("CompAero", "is 1, but only AeroDyn 15 is read. Convert the deck to it.")
     if main.number("NRotors", ANY, 1) != 1:
-        raise main.error("NRotors", "asks for several rotors, but only one is modelled. Set it to 1.")
+        raise main.error(
+            "NRotors", "asks for several rotors, but only one is modelled. Set it to 1."
+        )
     if main.flag("MirrorRotor"):
         raise main.error(
             "MirrorRotor",

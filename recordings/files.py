@@ -11,7 +11,7 @@ from .limits import MAX_FILES, enforce
 
 SUFFIXES: Final = frozenset(
     {".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", ".out", ".outb", ".sel"}
-    | {".tdms", ".h5", ".hdf5", ".hdf"}
+    | {".tdms", ".h5", ".hdf5", ".hdf", ".lvm", ".uff", ".unv", ".mat", ".mf4", ".mdf"}
 )
 _NOT_RECORDINGS: Final = re.compile(r"[.~]|(?:manifest|readme|licen[cs]e|notes)\b", re.IGNORECASE)
 

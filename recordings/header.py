@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Final, NamedTuple
 
-from .cells import is_missing, is_number, split_unit
+from .cells import described, is_missing, is_number, split_unit
 from .names import recognise
 from .stamps import is_stamp
 from .table import Column
@@ -25,16 +25,24 @@ class Header(NamedTuple):
     """False if the file has no row of names. Columns are then called by their numbers."""
 
 
-def value_share(row: Row) -> float:
-    """The share of a row's filled cells that are numbers or time stamps."""
+def value_share(row: Row) -> tuple[int, float]:
+    """How many of a row's cells are numbers or time stamps, and their share of those filled."""
     filled = [cell for cell in row[:_EXAMINED_CELLS] if not is_missing(cell)]
-    return sum(is_number(cell) or is_stamp(cell) for cell in filled) / max(len(filled), 2)
+    values = sum(is_number(cell) or is_stamp(cell) for cell in filled)
+    return values, values / max(len(filled), 1)
 
 
 def find_header(rows: Sequence[Row]) -> Header | None:
     """None if no rows look like data."""
     filled = [i for i, row in enumerate(rows) if any(cell.strip() for cell in row)]
-    numeric = {i for i in filled if value_share(rows[i]) > 0.5}
+    shares = {i: value_share(rows[i]) for i in filled}
+    # A historian's rows are mostly labels, and a single column has one value to a row.
+    kinds = (
+        {i for i, (count, share) in shares.items() if count >= 2 and share > 0.5},
+        {i for i, (count, _) in shares.items() if count >= 2},
+        {i for i, (_, share) in shares.items() if share == 1},
+    )
+    numeric = next((kind for kind in kinds if 2 * len(kind) > max(map(len, kinds))), None)
     if not numeric:
         return None
     widths = sorted(len(rows[i]) for i in numeric)
@@ -48,7 +56,7 @@ def find_header(rows: Sequence[Row]) -> Header | None:
         and sum(k not in numeric for k in filled[place : place + _CONFIRMING_ROWS]) == 0
     )
     first = next(starts, min(numeric))
-    above = [i for i in filled if i < first and _filled_width(rows[i]) >= 2]
+    above = [i for i in filled if i < first and _filled_width(rows[i]) >= min(2, width)]
     sample = [rows[i] for i in sorted(numeric) if i >= first][:20]
     if not above:
         numbers = [f"column {number}" for number in range(1, width + 1)]
@@ -81,10 +89,9 @@ def _columns(names: Row, units: Row, sample: Sequence[Row]) -> list[Column]:
     columns = []
     for index, name in enumerate(names):
         cells = [row[index] for row in sample if index < len(row) and not is_missing(row[index])]
-        stamped = 2 * sum(is_stamp(cell) for cell in cells) > len(cells)
         unit = _tidy(units[index]).strip("()[]{} ") if index < len(units) else ""
         typed = [split_unit(cell)[1] for cell in cells]
         if typed and typed[0] and 2 * typed.count(typed[0]) > len(typed):
             unit = typed[0]
-        columns.append(Column(_tidy(name), unit, stamped=stamped))
+        columns.append(described(Column(_tidy(name), unit), cells))
     return columns

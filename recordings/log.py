@@ -1,9 +1,9 @@
 """What reading found and mended."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..schemas.notes import Note, texts
 
 MAX_WARNINGS: Final = 100
 MAX_LISTED: Final = 6
+MAX_REMEMBERED: Final = 1000
 REPAIRS: Final = {
     "empty_cells": "Empty or unreadable cells",
     "spikes": "Spikes, removed",
@@ -20,8 +21,20 @@ REPAIRS: Final = {
     "gaps": "Gaps within a file",
     "rows_without_time": "Rows with no readable time, left out",
     "missing_value_codes": "Codes such as -9999, read as missing",
+    "dropouts": "Dropouts written as zero or as a code, read as missing",
     "no_rotor": "Seconds with no sign of a turning rotor, left out",
 }
+
+
+class Break(NamedTuple):
+    """Where another file begins, or the time starts again."""
+
+    time_s: float
+    before: str
+    after: str
+    restarts: bool
+    overlaps: bool
+    """Both files have dates, and cover the same time."""
 
 
 @dataclass
@@ -46,12 +59,21 @@ class IngestLog:
     """By code of ``REPAIRS``, the number of samples in each channel, or of rows under ``""``."""
     assumed_units: dict[str, str] = field(default_factory=dict)
     """By column, where the file gave none."""
+    unused: dict[str, str] = field(default_factory=dict)
+    """Columns that were not recognised, with the channel that each might be."""
+    owners: dict[str, str] = field(default_factory=dict)
+    """The turbines that files or their paths name, each with the first such file."""
+    breaks: deque[Break] = field(default_factory=lambda: deque(maxlen=MAX_REMEMBERED))
     _notes: dict[tuple[str, str], Note] = field(default_factory=dict)
 
     def warn(self, code: str, text: str, *, key: str | None = None) -> None:
         """Note something once. Of texts with one code and ``key``, the first stands for all."""
         if len(self._notes) < MAX_WARNINGS:
             self._notes.setdefault((code, text if key is None else key), Note(code, text))
+
+    def not_used(self, columns: Iterable[tuple[str, str]]) -> None:
+        if len(self.unused) < MAX_REMEMBERED:
+            self.unused.update(columns)
 
     def count(self, label: str, rate_hz: float, channels: Iterable[str], rpm: np.ndarray) -> None:
         """Take in a stretch that goes on to the stages."""

@@ -2,10 +2,19 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Final, NamedTuple
 
 from ..schemas import channels as ch
-from ..schemas.settings.recording import COLLECTIVE_PITCH, GENERATOR_SPEED, PULSE, TIME
+from ..schemas.settings.recording import (
+    COLLECTIVE_PITCH,
+    GENERATOR_SPEED,
+    NACELLE,
+    PULSE,
+    ROLL,
+    TIME,
+)
+from .labels import turbine_in
 from .table import Column
 from .units import factor, is_unit, squash
 
@@ -16,6 +25,8 @@ class Match(NamedTuple):
     rank: int
     """Of two columns for one role, the lower rank is the better."""
     sign: float = 1.0
+    tower_fixed: bool = False
+    """Its axes do not turn with the nacelle."""
 
 
 _N: Final = "(?P<n>[1-4abcd])"
@@ -45,47 +56,60 @@ _PATTERNS: Final[dict[str, tuple[str, ...]]] = {
     TIME: (
         "time|t|zeit|tid|temps|tiempo|seconds",
         "elapsed(?:time)?|timefromstartofsimulation",
-        "(?:timestamp|datetime|dateandtime|time|epoch|unixtime|zeitstempel|ts)(?:utc|local)?|utc",
+        "(?:utc|local|source|pc)?(?:timestamp|datetime|dateandtime|time|epoch|unixtime|zeitstempel|ts)"
+        "s?(?:utc|local|cet)?|utc|xvalue",
         "date|datum",
     ),
     ch.AZIMUTH: (
         "(?:rotor|rot|lss)?(?:azimuth|azimut|azim|azi|azm)(?:angle|position)?",
         "(?:rotor|rot|lss|shaft)(?:position|pos|angle)|psi|az|lss(?:tip|gag)px[as]?|lssgagp",
         "(?:blade1|b1)azimuth(?:angle)?|azimuth(?:blade|b)?1",
+        "wrot1?rotpos",
     ),
     ch.SPEED: (
         "(?:rotor|rot)(?:speed|spd|rpm|drehzahl)|rotcor",
-        "(?:lss|lowspeedshaft|mainshaft|shaft|hub)(?:speed|rpm)|lss(?:tip|gag)v(?:x[as])?",
+        "(?:lss|lowspeedshaft|mainshaft|shaft|hub)(?:speed|rpm)|lss(?:tip|gag)v(?:x[as])?"
+        "|wrot1?rotspd|rtrrpm|wtcmainsrpm",
         "omega|rpm|nrot(?:or)?|rtspeed|rotationalspeed",
         "speed",
     ),
     GENERATOR_SPEED: (
         "(?:generator|gen|hss)(?:speed|spd|rpm|drehzahl)",
-        "hsshftv|measuredgeneratorspeed",
+        "hsshftv|measuredgeneratorspeed|wgen1?(?:rot)?spd|wtcgenrpm",
     ),
     PULSE: ("(?:rotor|azimuth|index|tacho?|1p)?pulse|tacho?|keyphasor|onceper(?:rev|turn)",),
     ch.POWER: (
         "(?:active|electrical|electric|elec|generator|gen|grid)?(?:power|pwr)|pel(?:ec)?|leistung",
-        "measuredpower",
+        "measuredpower|wtur1?w|grdprodpwr|wtcactpower",
+        "wgen1?w",
         "rotpwr|lsshftpwr|rotorpower|aerotpower",
     ),
     ch.WIND: (
         "(?:hub|nacelle|nac)?wind(?:speed|spd)?(?:magnitude)?|wsp?|vhub|windgeschwindigkeit",
-        "wind1velx|windvxi|horwindv|totwindv|wspglcoo(?:vy|abs)|cupanemometerwindspeed",
+        "wind1velx|windvxi|horwindv|totwindv|wspglcoo(?:vy|abs)|cupanemometerwindspeed"
+        "|w(?:met|nac)1?(?:hor)?wdspd|ambwindspeed|wtcacwindsp",
         "rtvavgxh|nominalwindspeedathubposition",
     ),
     ch.DENSITY: ("(?:air)?density|rho|airdens",),
-    "pitch{}_deg": (*_per_blade("pitch(?:angle|position|pos)?"), f"ptchpmzc{_N}"),
-    COLLECTIVE_PITCH: ("(?:blade|bld|collective|mean)?pitch(?:angle)?", "nominalpitchangle"),
+    "pitch{}_deg": (
+        *_per_blade("pitch(?:angle|position|pos)?"),
+        f"(?:ptchpmzc|wrot1?(?:ptangvalbl|blpthangval)|wtcpitcpos|bladeangle(?:pitchposition)?){_N}",
+    ),
+    COLLECTIVE_PITCH: (
+        "(?:blade|bld|collective|mean)?pitch(?:angle)?",
+        "nominalpitchangle|wrot1?blpthangval|bldspitchangle",
+    ),
     "flap{}_knm": (
         *_per_blade("flap(?:wise)?|flp"),
         f"(?:root)?myb{_N}",
+        f"b{_N}rootmyr",
         f"blade{_N}myrootaxes",
         f"blade{_N}myprincipalaxes",
     ),
     "edge{}_knm": (
         *_per_blade("edge(?:wise)?|edg|leadlag"),
         f"(?:root)?mxb{_N}",
+        f"b{_N}rootmxr",
         f"blade{_N}mxrootaxes",
         f"blade{_N}mxprincipalaxes",
     ),
@@ -93,15 +117,27 @@ _PATTERNS: Final[dict[str, tuple[str, ...]]] = {
     "in_plane{}_knm": (*_per_blade("inplane|ip"), f"rootmxc{_N}", f"bladeroot{_N}mx"),
     ch.ACCEL_FA_LEFT: (_accelerometer(_FORE_AFT, "(?:left|l)"),),
     ch.ACCEL_FA_RIGHT: (_accelerometer(_FORE_AFT, "(?:right|r)"),),
-    ch.ACCEL_FA: (_accelerometer(_FORE_AFT), "ncimutaxs", "yawbrtaxp", f"nac(?:elle)?{_ACC}x"),
+    ch.ACCEL_FA: (
+        _accelerometer(_FORE_AFT),
+        "ncimutaxs",
+        "ncimutagxs",
+        "yawbrtaxp",
+        f"nac(?:elle)?{_ACC}x",
+    ),
     ch.ACCEL_SS: (
         _accelerometer("ss|side(?:to)?side|lateral"),
         "ncimutays",
+        "ncimutagys",
         "yawbrtayp",
         f"nac(?:elle)?{_ACC}y",
     ),
-    ch.NOD: (f"{_TOP}(?:nod(?:ding)?|tilt)moment", "yawbrmyp", "yawbrmyn", "yawbearingmy"),
+    ch.NOD: (f"{_TOP}(?:nod(?:ding)?|tilt)moment", "yawbrmyn", "yawbrmyp", "yawbearingmy"),
     ch.YAW: (f"{_TOP}yaw(?:ing)?moment", "yawbrmzp", "yawbrmzn", "yawbearingmz"),
+    ROLL: ("rollmoment", "yawbrmxp"),
+    NACELLE: (
+        "nacelle(?:direction|position|heading)|wnac1?dir|wtcnacelpos",
+        "nacyawp?|yawp(?:os|z[np])",
+    ),
     ch.TOWER_FA: (f"{_BASE}(?:fa|foreaft){_MOMENT}", "twrbsmyt"),
     ch.TOWER_SS: (f"{_BASE}(?:ss|side(?:to)?side){_MOMENT}", "twrbsmxt"),
     ch.SHAFT_Y: ("(?:main)?shaft(?:bending)?m?y", "lsstipmya", "lssgagmya"),
@@ -132,7 +168,16 @@ _DESCRIBED: Final = [
     )
 ]
 _BRACKETED: Final = re.compile(r"(.*?)[\s_]*[\[({]([^\[\](){}]*)[\])}]\s*", re.DOTALL)
-_STATISTIC: Final = re.compile("(?:avg|mean|smp|value|meas(?:ured)?|actual)$")
+_STATISTIC: Final = re.compile("(?:avg|mean|smp|value|meas(?:ured)?|actual|(?:inst)?magf|pv)$")
+_NEGATED: Final = re.compile(
+    r"-(?=[^\W\d])|[_mM](?=(?i:azimuth|rotspeed|gen(?:pwr|speed)|bldpitch|ptchp|rootm|b\drootm"
+    r"|ncimu|yawbr|twrbs|lss(?:tip|gag)|nacyaw))"
+)
+"""OpenFAST's marks for a channel that it writes with the other sign."""
+_TOWER_FIXED: Final = re.compile("yawbr(?:ta|m)[xy]p|twrbsm[xy]t")
+_ANTICLOCKWISE: Final = re.compile("nacyawp?|yawp(?:os|z[np])")
+_VAGUE_CHARS: Final = 6
+"""At the end of a tag's path, a word as short as Speed or Power may be any part's."""
 MAX_NAME_LENGTH: Final = 200
 
 
@@ -150,18 +195,38 @@ def recognise(column: Column) -> Match | None:
 def _recognise(column: Column) -> Match | None:
     if len(column.name) > MAX_NAME_LENGTH:
         return None
+    if column.is_clock:
+        return Match(TIME, "s" if column.stamped else declared_unit(column), -1)
     for name, unit in readings(column):
-        squashed = squash(name)
-        for spelling in dict.fromkeys((squashed, _STATISTIC.sub("", squashed))):
-            for role, rank, pattern in _NAMED:
-                if found := pattern.fullmatch(spelling):
-                    implied = "rpm" if spelling.endswith("rpm") else ""
-                    return Match(_numbered(role, found), unit or implied, rank)
+        negated = _NEGATED.match(name)
+        name = turbine_in(name[negated.end() :] if negated else name)[1]
+        path = re.split(r"[./:\\]", name)
+        for cut in range(len(path)):
+            squashed = squash("".join(path[cut:]))
+            for spelling in dict.fromkeys((squashed, _STATISTIC.sub("", squashed))):
+                if cut and len(spelling) <= _VAGUE_CHARS:
+                    continue
+                if match := _by_name(spelling, unit):
+                    return match._replace(sign=-match.sign if negated else match.sign)
     described = squash(column.name + column.description[:MAX_NAME_LENGTH])
     for rank, (role, sign, pattern) in enumerate(_DESCRIBED):
         if found := pattern.fullmatch(described):
             return Match(_numbered(role, found), column.unit, 10 + rank, sign)
     return Match(TIME, "s", 5) if column.stamped else None
+
+
+@lru_cache(maxsize=4096)
+def _by_name(spelling: str, unit: str) -> Match | None:
+    for role, rank, pattern in _NAMED:
+        if found := pattern.fullmatch(spelling):
+            return Match(
+                _numbered(role, found),
+                unit or ("rpm" if spelling.endswith("rpm") else ""),
+                rank,
+                -1.0 if _ANTICLOCKWISE.fullmatch(spelling) else 1.0,
+                bool(_TOWER_FIXED.fullmatch(spelling)),
+            )
+    return None
 
 
 def readings(column: Column) -> Iterator[tuple[str, str]]:
@@ -193,7 +258,9 @@ def is_accelerometer(column: Column) -> bool:
     unit = declared_unit(column)
     if unit and factor(ch.ACCEL_FA, unit) is None:
         return False
-    return bool(re.search("acc(?!u)|vib", column.name, re.IGNORECASE)) or squash(unit) in (
+    return (
+        column.words is None and bool(re.search("acc(?!u)|vib", column.name, re.IGNORECASE))
+    ) or squash(unit) in (
         "g",
         "mg",
     )

@@ -17,6 +17,8 @@ _SLOW_HOLE_S: Final = 600.0  # our choice
 _CONTROLLER_CHANNELS: Final = (ch.SPEED, ch.POWER, *ch.pitch_channels(ch.MAX_BLADES))
 _CONTROLLER_HOLE_S: Final = 2.5  # our choice
 """A controller's log is often merged in at one row a second, with empty cells between."""
+_GAUGE_HOLE_S: Final = {"flap": 2.25, "edge": 1.25}  # our choice, checked by spoilings.py
+"""Root loads are mostly 1P to 3P, which their autoregression carries further than a tower's ringing."""
 
 
 def resample(time: Floats, values: Floats, grid: Floats, longest_s: float = MAX_HOLE_S) -> Floats:
@@ -71,7 +73,8 @@ def evenly(window: Window, channels: dict[str, Floats]) -> tuple[Floats, dict[st
     grid = np.arange(np.rint(ticks[0]), np.rint(ticks[-1]) + 1)
     even, holes = {}, {}
     for name, values in channels.items():
-        even[name] = resample(ticks / rate_hz, values, grid / rate_hz, _longest_hole_s(name))
+        longest_s = max(_GAUGE_HOLE_S.get(name[:4], 0) * on_grid, longest_hole_s(name))
+        even[name] = resample(ticks / rate_hz, values, grid / rate_hz, longest_s)
         if name.endswith(("_knm", "_m_s2")) and on_grid:
             holes[name] = np.ones(len(grid), bool)
             holes[name][(ticks - grid[0]).astype(int)] = np.isnan(values)
@@ -86,7 +89,7 @@ def evenly(window: Window, channels: dict[str, Floats]) -> tuple[Floats, dict[st
     return window.origin_s + grid / rate_hz, even
 
 
-def _longest_hole_s(name: str) -> float:
+def longest_hole_s(name: str) -> float:
     if name in SLOW_CHANNELS:
         return _SLOW_HOLE_S
     return _CONTROLLER_HOLE_S if name in (*_CONTROLLER_CHANNELS, COLLECTIVE_PITCH) else MAX_HOLE_S

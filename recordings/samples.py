@@ -8,15 +8,21 @@ import numpy as np
 
 from ..schemas import channels as ch
 from ..schemas.errors import InputError
-from ..schemas.settings.recording import TIME, RecordingSettings
+from ..schemas.settings.recording import NACELLE, TIME, RecordingSettings
 from .layout import Layout, Source
 from .log import IngestLog
 from .table import Flags, Floats, Table
-from .units import factor
+from .units import factor, likely_unit
 
+FIXED: Final = "fixed_"
+"""Before the name of a channel that is still in the tower's axes."""
+HEADING: Final = ("nacelle_cos", "nacelle_sin")
 _CODES: Final = (-9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -999.25)
 # These can be true readings, so they count only twice in a row. Once, they are a spike.
-_DOUBTFUL_CODES: Final = (-999.0, -999.9, 9999.0, 99999.0, -6999.0, -7999.0, 7999.0, -32768.0)
+_DOUBTFUL_CODES: Final = (
+    *(-999.0, -999.9, 9999.0, 99999.0, 999999.0, -6999.0, -7999.0, 7999.0, -32768.0),
+    *(-(2.0**31), 2.0**31 - 1, 2.0**31, 2.0**32 - 1, 2.0**32, -(2.0**63), 2.0**63),
+)
 _LARGEST: Final = 1e20
 
 
@@ -62,7 +68,11 @@ def read_samples(
             values = _without_codes(raw, role, settings, log)
             if factors[role] is None and np.isfinite(values).sum() > 1:
                 factors[role] = _guess_factor(role, values, table, source, log)
-            channels[role] = values * (factors[role] or 1.0)
+            name = FIXED + role if source.tower_fixed else role
+            channels[name] = values * (source.sign * (factors[role] or 1.0))
+        if NACELLE in channels:  # In parts, which can be averaged and interpolated.
+            heading = np.radians(channels.pop(NACELLE) - settings.tower_axes_deg)
+            channels |= dict(zip(HEADING, (np.cos(heading), np.sin(heading)), strict=True))
         time = channels.pop(TIME, None)
         if time is None:
             time = (rows + np.arange(len(chunk))) / (settings.rate_hz or 1.0)
@@ -71,6 +81,9 @@ def read_samples(
         filled = np.any([np.isfinite(values) for values in channels.values()], axis=0)
         timed = np.abs(samples.time) < 1e11
         log.repaired("rows_without_time", int((filled & ~timed).sum()))
+        for role, raw in zip(layout.sources, chunk.T, strict=False):
+            if role not in (ch.WIND, ch.DENSITY):
+                log.repaired("empty_cells", int((np.isnan(raw) & filled & timed).sum()), role)
         if (usable := filled & timed).any():
             yield samples if usable.all() else samples[usable]
     for note in (*layout.notes, *table.notes):
@@ -88,29 +101,7 @@ def _without_codes(raw: Floats, role: str, settings: RecordingSettings, log: Ing
 
 
 def _guess_factor(role: str, values: Floats, table: Table, source: Source, log: IngestLog) -> float:
-    """For a column with no unit: the usual one, unless the values are far from it."""
-    unit = _likely_unit(role, values[np.isfinite(values)])
+    unit = likely_unit(role, values[np.isfinite(values)])
     if role not in (TIME, ch.WIND, ch.DENSITY) or unit not in ("s", "m/s", "kg/m3"):
         log.assumed_units.setdefault(table.columns[source.column].name, unit)
     return factor(role, unit) or 1.0
-
-
-def _likely_unit(role: str, values: Floats) -> str:
-    size = float(np.percentile(np.abs(values), 95))
-    if role == TIME:
-        steps = np.diff(values)
-        step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-        if 2e4 < size < 8e4 and step < 2e-5:  # A spreadsheet's days since 1900.
-            return "days"
-        return "ns" if size > 1e17 else "us" if size > 1e14 else "ms" if size > 1e11 else "s"
-    if role == ch.AZIMUTH:
-        wraps = bool((np.abs(np.diff(values)) > 0.5 * size).any())
-        return "deg" if size > 6.3 or not wraps else "rad" if size > 1.0 else "rev"
-    if role.endswith("_knm"):
-        return "N·m" if size > 2e5 else "kN·m"
-    if role == ch.POWER:
-        return "W" if size > 3e4 else "kW"
-    if role.endswith("_m_s2"):
-        return "g" if 0.9 < abs(np.median(values)) < 1.1 else "m/s²"
-    usual = {"_deg": "deg", "_rpm": "rpm", "_m_s": "m/s", "_kg_m3": "kg/m3"}
-    return next(unit for ending, unit in usual.items() if role.endswith(ending))

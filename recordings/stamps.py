@@ -2,7 +2,10 @@
 
 import re
 import warnings
+from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Final
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -15,9 +18,37 @@ _DATE: Final = (
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{4}[-/.]\d{1,2}[-/.]\d|\d{8}"
     rf"|\d{{1,2}}[-. ]+{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}}"
 )
+_HOURS_AHEAD: Final = {
+    name: hours
+    for hours, names in {
+        0: "z utc gmt wet",
+        1: "cet mez met bst west",
+        2: "cest mesz mest eet sast",
+        3: "eest msk",
+        5.5: "ist",
+        8: "awst hkt sgt",
+        9: "jst kst",
+        9.5: "acst",
+        10: "aest",
+        10.5: "acdt",
+        11: "aedt",
+        12: "nzst",
+        13: "nzdt",
+        -3: "adt brt art",
+        -4: "ast edt",
+        -5: "est cdt",
+        -6: "cst mdt",
+        -7: "mst pdt",
+        -8: "pst",
+    }.items()
+    for name in names.split()
+}
+"""Some names have other meanings too. That does no harm while all files use the same one."""
+_ZONE: Final = rf"[(\[]?(?P<zone>{'|'.join(_HOURS_AHEAD)}|[a-z]+/[a-z_/]+)[)\]]?"
 _CLOCK: Final = (
     r"(?P<a>\d{1,3}):(?P<b>\d{2})(?::(?P<c>\d{2}))?(?:[.,:](?P<fraction>\d+))?"
-    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?:z|utc|gmt)?(?:(?P<zh>[-+]\d{2}):?(?P<zm>\d{2})?)?"
+    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?:z|utc|gmt)??"
+    rf"(?:(?P<zh>[-+]\d{{1,2}}):?(?P<zm>\d{{2}})?)?\s*(?:{_ZONE})?"
 )
 _STAMP: Final = re.compile(rf"(?:(?P<date>{_DATE})(?:[t_,\s]+|$))?(?:{_CLOCK})?", re.IGNORECASE)
 _DAY_AND_MONTH: Final = re.compile(r"(\d{1,2})([-/.])(\d{1,2})[-/.]\d{2,4}")
@@ -27,6 +58,14 @@ _EPOCH: Final = pd.Timestamp(0, tz="UTC")
 def is_stamp(cell: str) -> bool:
     cell = cell.strip()
     return bool(cell) and not cell.isdigit() and bool(_STAMP.fullmatch(cell))
+
+
+def stamp_s(text: str) -> float | None:
+    """One date and time, or a number of seconds, as a header gives it."""
+    if re.fullmatch(r"[-+]?\d+\.?\d*(?:e[-+]?\d+)?", text.strip(), re.I):
+        return float(text)
+    seconds = float(StampReader(None, [])(pd.Series([text]))[0])
+    return None if np.isnan(seconds) else seconds
 
 
 class StampReader:
@@ -58,9 +97,10 @@ class StampReader:
         hours = int(found["a"])
         if found["half"]:
             hours = hours % 12 + (12 if found["half"][0] in "pP" else 0)
-        zone = found["zh"] or "+00"
-        offset = int(zone) * 3600 + int(zone[0] + (found["zm"] or "0")) * 60
-        return day + hours * 3600 + int(found["b"]) * 60 + int(found["c"] or 0) + fraction - offset
+        local = day + hours * 3600 + int(found["b"]) * 60 + int(found["c"] or 0) + fraction
+        if zone := found["zh"]:
+            return local - int(zone) * 3600 - int(zone[0] + (found["zm"] or "0")) * 60
+        return local - _ahead_s(found["zone"] or "utc", local // 900 * 900)
 
     def _day(self, date: str) -> float:
         if date not in self._days:
@@ -84,3 +124,14 @@ class StampReader:
             )
             self._notes.append(Note("ambiguous_date", text))
         return self._day_first is not False
+
+
+@lru_cache(maxsize=64)
+def _ahead_s(zone: str, local_s: float) -> float:
+    if zone.lower() in _HOURS_AHEAD:
+        return 3600 * _HOURS_AHEAD[zone.lower()]
+    try:
+        ahead = ZoneInfo(zone).utcoffset(datetime(1970, 1, 1) + timedelta(seconds=local_s))
+    except (KeyError, ValueError, OSError, OverflowError):
+        return 0.0
+    return ahead.total_seconds() if ahead else 0.0

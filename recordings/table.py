@@ -1,6 +1,6 @@
 """What every file format is read as: named columns, and their numbers a chunk at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
@@ -16,12 +16,38 @@ CHUNK_ROWS: Final = 8192
 _CHUNK_CELLS: Final = 200_000
 
 
+MAX_WORDS: Final = 100_000
+
+
+class Words(dict[str, int]):
+    """Numbers the texts of a column of labels, so that it can be read like any other."""
+
+    def number(self, cell: object) -> float:
+        text = "" if cell is None or cell != cell else str(cell).strip()
+        if not text or (text not in self and len(self) >= MAX_WORDS):
+            return np.nan
+        return self.setdefault(text, len(self))
+
+
 class Column(NamedTuple):
     name: str
     unit: str = ""
     description: str = ""
     stamped: bool = False
     """It holds dates or times of day, which are read as seconds."""
+    group: int = 0
+    """Columns of one group share their rows and their time. Only they can be read together."""
+    is_clock: bool = False
+    """It is its group's time, whatever its name."""
+    words: Words | None = None
+    """Set if it holds labels as text."""
+    problem: str = ""
+    """Why its values are not in its unit."""
+
+    def labels(self, numbers: Iterable[float]) -> list[str]:
+        """What the file holds where these were read."""
+        words = None if self.words is None else list(self.words)
+        return [f"{n:.15g}" if words is None else words[int(n)] for n in numbers]
 
 
 @dataclass(frozen=True)
@@ -36,6 +62,11 @@ class Table:
     """Where the file says so without being read."""
     notes: list[Note] = field(default_factory=list)
     """Warnings, which may grow while the table is read."""
+    turbine: str = ""
+    """Whose data the file says that it is."""
+
+    def first_rows(self, columns: Sequence[int]) -> Floats:
+        return next(iter(self.read(columns)), np.empty((0, len(columns))))
 
 
 def chunk_rows(width: int) -> int:

@@ -5,7 +5,11 @@ import re
 import unicodedata
 from typing import Final
 
+import numpy as np
+
+from ..schemas import channels as ch
 from ..schemas.settings.recording import TIME
+from .table import Floats
 
 STANDARD_GRAVITY: Final = 9.80665
 
@@ -47,7 +51,7 @@ _FACTORS: Final = {
     "_m_s2": _spellings(
         {
             "ms2 mss msec2 mps2": 1.0,
-            "mms2": 1e-3,
+            "mms2 mmss": 1e-3,
             "cms2 gal": 1e-2,
             "fts2": 0.3048,
             "g gs": STANDARD_GRAVITY,
@@ -79,3 +83,27 @@ def factor(channel: str, unit: str) -> float | None:
 
 def is_unit(text: str) -> bool:
     return any(squash(text) in factors for factors in _FACTORS.values())
+
+
+def likely_unit(role: str, values: Floats) -> str:
+    """Of a column that states none: the usual one, unless the values are far from it."""
+    size = float(
+        np.percentile(np.unique(np.abs(values)), 95, method="lower")
+    )  # A code counts once.
+    if role == TIME:
+        steps = np.diff(values)
+        step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+        if 2e4 < size < 8e4 and step < 2e-5:  # A spreadsheet's days since 1900.
+            return "days"
+        return "ns" if size > 1e17 else "us" if size > 1e14 else "ms" if size > 1e11 else "s"
+    if role == ch.AZIMUTH:
+        wraps = bool((np.abs(np.diff(values)) > 0.5 * size).any())
+        return "deg" if size > 6.3 or not wraps else "rad" if size > 1.0 else "rev"
+    if role.endswith("_knm"):
+        return "N·m" if size > 2e5 else "kN·m"
+    if role == ch.POWER:
+        return "W" if size > 3e4 else "kW"
+    if role.endswith("_m_s2"):
+        return "g" if 0.9 < abs(np.median(values)) < 1.1 else "m/s²"
+    usual = {"_deg": "deg", "_rpm": "rpm", "_m_s": "m/s", "_kg_m3": "kg/m3"}
+    return next(unit for ending, unit in usual.items() if role.endswith(ending))

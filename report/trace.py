@@ -4,6 +4,8 @@ from collections import Counter, deque
 from collections.abc import Collection, Iterable
 from typing import Final, NamedTuple
 
+from msgspec.structs import replace
+
 from ..schemas.base import Output, Tally
 from ..schemas.channels import OPERATING_CHANNELS
 from ..schemas.diagnoses import Alarm, DetectionLimits, Diagnosis
@@ -73,6 +75,17 @@ class Trace:
     @property
     def limits(self) -> DetectionLimits:
         return self.measured.detection_limits if self.measured else DetectionLimits()
+
+    def withhold_estimates(self) -> None:
+        """For data that gives neither a size nor an all-clear, whatever the stages made of it."""
+        self.measured = self.measured and replace(
+            self.measured,
+            detection_limits=DetectionLimits(),
+            pitch_error_deg=None,
+            pitch_error_sd_deg=None,
+            mass_imbalance=None,
+            annual_energy_loss_pct=None,
+        )
 
     def add(self, items: Iterable[Output]) -> None:
         """Take frames and the pipeline's outputs, in order. Other turbines' are passed over."""

@@ -174,6 +174,14 @@ def fits_no_rotor(angles_deg: Iterable[float], blades: int) -> str:
     )
 
 
+def one_gauge_elsewhere(blade: int, blades: int, order: int) -> str:
+    fits = f"{blades} blades" + ", with blade 2 following blade 1" * (order < 0 and blades > 2)
+    return (
+        f"Only blade {blade} has an edgewise gauge, and gravity puts it where a rotor of {fits} "
+        "would have it. Set `blades` and `blade_order`; if those are right, check the azimuth."
+    )
+
+
 def zero_or_sign(error_deg: float) -> str:
     return (
         f"Gravity in the edgewise moments is {error_deg:.0f}° from where the azimuth puts it, and "
@@ -243,6 +251,9 @@ def spikes(counts: Mapping[str, int]) -> Note:
 
 
 def miswired(label: str) -> Note:
+    if label == "mirrored":
+        text = "The sideways sensors seem to be those of a mirrored rotor, and are read so."
+        return Note("inverted_sensor", f"{text} If it turns anticlockwise, set `rotation`.")
     if label == "swapped_pair":
         text = "The left and right fore-aft accelerometers seem to be swapped, and are read so."
         return Note("swapped_accelerometers", f"{text} Check the cables or the channels' names.")

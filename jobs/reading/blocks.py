@@ -13,6 +13,7 @@ from ...schemas.settings import Settings
 from ...streams.features.layout import layout_of
 from ...streams.features.stage import FeaturesStage
 from ...streams.features.state import FeaturesState
+from .clock_watch import ClockWatch
 from .frames import read_frames
 
 
@@ -27,6 +28,7 @@ class Blocks:
         """As the data so far shows them."""
         self.channels: dict[str, None] = {}
         """Those that the stage was given and has not left out, in order."""
+        self.clocks, self._end_s = ClockWatch(), 0.0
 
     def step(self, frame: Frame) -> list[Output]:
         outputs = self._stage.step(self._states, [frame])
@@ -36,6 +38,10 @@ class Blocks:
         self.channels = dict.fromkeys(name for name in names if name not in known.unused)
         self.conventions = known.found
         for block in (output for output in outputs if isinstance(output, Features)):
+            if any(b.restarts and self._end_s < b.time_s < block.end_s for b in self._log.breaks):
+                self.clocks.restart()
+            self._end_s = block.end_s
+            self.clocks.add(block, self._settings.for_turbine(frame.turbine).blades)
             for channel, count in block.spikes.items():
                 self._log.repaired("spikes", count, channel)
         if known.found.status == "contradicted":
@@ -45,6 +51,8 @@ class Blocks:
     def numbered(self, frames: Iterable[Frame]) -> list[Features]:
         """For a job that is given values by blade, and so needs the blades' order stated."""
         outputs = [output for frame in frames for output in self.step(frame)]
+        if drifting := self.clocks.drifting():
+            raise InputError(f"{self._log.label}: {drifting}")
         for note in self.conventions.notes:
             if note.code == "settings_mismatch":
                 raise InputError(f"{self._log.label}: {note.text}")

@@ -2,7 +2,7 @@
 
 Every command that reads recordings comes this way::
 
-    table → samples in our units → one rising clock → windows → mended → frames
+    tables → parts → samples in our units → joined on one rising clock → windows → mended → frames
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,14 +13,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...models.arrays import FloatArray
-from ...recordings.clock import Clock, Piece
 from ...recordings.derived import Channels
 from ...recordings.files import list_recordings
 from ...recordings.formats import open_table
-from ...recordings.layout import find_layout, require_rotor
 from ...recordings.log import IngestLog
-from ...recordings.samples import read_samples
 from ...recordings.table import Table
+from ...recordings.unused import unused_note
 from ...recordings.windows import windows
 from ...schemas import channels as ch
 from ...schemas.errors import InputError
@@ -28,6 +26,7 @@ from ...schemas.frames import SAMPLE_BYTES, Frame
 from ...schemas.settings import Settings
 from ...schemas.settings.recording import RecordingSettings
 from .mending import Mender
+from .pieces import pieces
 
 FRAME_S: Final = 60.0  # our choice
 _FRAME_BYTES: Final = 500_000  # our choice
@@ -61,7 +60,7 @@ def frames_from(
     frame_s: float = FRAME_S,
 ) -> Iterator[Frame]:
     mender, held, label = Mender(settings.for_turbine(turbine), log), None, ""
-    for window in windows(_pieces(tables, settings.recording, log)):
+    for window in windows(pieces(tables, settings.recording, turbine, log)):
         label = label or window.label
         if len(window.samples) < _MIN_ROWS:
             continue
@@ -85,18 +84,6 @@ def frames_from(
     yield replace(held, last=True)
 
 
-def _pieces(
-    tables: Iterable[Table], settings: RecordingSettings, log: IngestLog
-) -> Iterator[tuple[str, Piece]]:
-    clock = Clock(log)
-    for table in tables:
-        layout = find_layout(table, settings)
-        require_rotor(table, layout)
-        for piece in clock.pieces(table.label, read_samples(table, layout, settings, log)):
-            yield table.label, piece
-        log.files += 1
-
-
 def _frames(
     turbine: str, time: FloatArray, channels: Channels, rate_hz: float, frame_s: float
 ) -> Iterator[Frame]:
@@ -114,9 +101,10 @@ def _frames(
 
 def _why_nothing(label: str, log: IngestLog) -> str:
     if "no_rotor" in log.repairs:
+        note = unused_note(log.unused, ())
         return (
             f"{label}: has no usable azimuth or rotor speed, and its other channels show no sign "
             "of a turning rotor. Map one of the two under recording.columns, or record a few "
-            "minutes of production."
-        )
+            f"minutes of production. {note.text if note else ''}"
+        ).strip()
     return f"{label}: has fewer than {_MIN_ROWS} rows without a gap. Give a longer recording."

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ...models.arrays import FloatArray
-from ...models.sensors.spikes import REACH, find_spikes, smallest_spike
+from ...models.sensors.spikes import spikes_in
 from ...recordings import derived
+from ...recordings.axes import into_nacelle_axes
 from ...recordings.derived import Channels
 from ...recordings.log import IngestLog
-from ...recordings.resampling import SLOW_CHANNELS, evenly, with_stamps_settled
+from ...recordings.resampling import evenly, with_stamps_settled
 from ...recordings.windows import Window
 from ...schemas import channels as ch
 from ...schemas.settings import TurbineSettings
@@ -26,6 +27,7 @@ class Mender:
         """Even times, the channels, and the rotor's speed in rpm, all without the margins."""
         window = with_stamps_settled(window)
         channels, log = dict(window.samples.channels), self._log
+        into_nacelle_axes(window.samples.time, channels, log)
         rotation = Rotation(channels, window.label, self._turbine, log)
         derived.drop_empty(channels, log)
         self._remove_spikes(channels)
@@ -51,13 +53,10 @@ class Mender:
     def _remove_spikes(self, channels: Channels) -> None:
         """As the features stage would, but before resampling can smear them."""
         for name, values in channels.items():
-            if name not in SLOW_CHANNELS:
-                self._log.repaired("empty_cells", int(np.isnan(values).sum()), name)
             if name in (ch.AZIMUTH, PULSE):
                 continue
             known = np.flatnonzero(np.isfinite(values))
-            padded = np.pad(values[known], REACH, mode="reflect")[:, None]
-            spikes = known[find_spikes(padded, np.array([smallest_spike(name)])).rows - REACH]
+            spikes = known[spikes_in(values[known], name)]
             if len(spikes):
                 channels[name] = values.copy()
                 channels[name][spikes] = np.nan

@@ -20,6 +20,7 @@ from .tracking import FASTEST_TRACKED_RPM, RPM, track
 FASTEST_ROTOR_RPM: Final = 300.0  # our choice
 """A speed over this, with no azimuth to bear it out, is taken for a generator's."""
 _BRIDGED_S: Final = 3.0  # our choice; the longest hole in the azimuth that the speed may bridge
+_SPARSE_S: Final = 0.6  # our choice
 _SPEED_UNITS: Final = {"rad/s": RPM, "°/s": 6.0, "Hz": 1 / 60}
 _CONVERTED: Final = "The azimuth is in {}, not degrees, and was converted."
 _AZIMUTH_UNITS: Final = {"radians": 180 / np.pi, "turns": 360.0}
@@ -57,6 +58,7 @@ class Rotation:
         channels, rows = self.channels, window.samples.time
         if ch.AZIMUTH not in channels:
             return
+        self._fill_in(rows)
         known = np.isfinite(channels[ch.AZIMUTH])
         time, azimuth = rows[known], np.radians(self._in_degrees(channels[ch.AZIMUTH][known]))
         own, measured = azimuth_repair.speed_from_azimuth(time, azimuth), self._rpm(rows, time)
@@ -83,12 +85,9 @@ class Rotation:
         """On even samples: make an azimuth from a pulse or from gravity, or else find a speed."""
         channels, turbine, speed = self.channels, self._turbine, self._rpm(time, time)
         pulse = channels.pop(PULSE, None)
-        if speed is not None and self._source is None:
-            if np.median(speed) > FASTEST_ROTOR_RPM:
-                raise self._generator_error(float(speed.mean()))
-            if not speed.any() and _any_moves(channels):
-                drop(channels, ch.SPEED, "is zero throughout", self._log)
-                speed = None
+        if speed is not None and self._source is None and not speed.any() and _any_moves(channels):
+            drop(channels, ch.SPEED, "is zero throughout", self._log)
+            speed = None
         if self._source is None and pulse is not None:
             omega = None if speed is None else speed * RPM
             self._adopt(
@@ -102,6 +101,8 @@ class Rotation:
                 if "pitch1_deg" in channels:  # A feathered blade bears its weight flapwise.
                     found[abs(channels["pitch1_deg"]) > MIN_PITCH_DEG] = np.nan
                 self._adopt("gravity", found, time)
+        if self._source is None and speed is not None and np.median(speed) > FASTEST_ROTOR_RPM:
+            raise self._generator_error(float(speed.mean()))
         source = "channel" if ch.SPEED in channels else "azimuth" if self._source else None
         if source is None and (rpm := track(time, channels, turbine, self._log)) is not None:
             channels[ch.SPEED], source = rpm * self._per_rpm, "spectrum"
@@ -119,6 +120,23 @@ class Rotation:
         else:
             channels[ch.AZIMUTH] = self._direction * azimuth % 360
         return np.gradient(azimuth, time) / 6 if rpm is None else rpm
+
+    def _fill_in(self, time: FloatArray) -> None:
+        """For an azimuth that was sampled more slowly than the rows."""
+        azimuth = self.channels[ch.AZIMUTH] = self.channels[ch.AZIMUTH].copy()
+        known = np.flatnonzero(np.isfinite(azimuth))
+        swept = known[azimuth_repair.across_the_wrap(azimuth[known])]
+        if len(swept) < len(known) / 2:
+            azimuth[swept] = np.nan
+            self._log.repaired("azimuth_outliers", len(swept))
+        speed = self._rpm(time, time)
+        if (
+            speed is not None
+            and np.median(np.diff(time[known])) > _SPARSE_S
+            and len(known) < len(time) / 2
+        ):
+            found = azimuth_repair.filled_by_speed(time, np.radians(azimuth), speed * RPM)
+            azimuth[:] = azimuth if found is None else np.degrees(found)
 
     def _rpm(self, time: FloatArray, at: FloatArray) -> FloatArray | None:
         speed = filled(time, self.channels.get(ch.SPEED), at)
@@ -166,18 +184,32 @@ class Rotation:
                 )
         if ratio > 3 and mean > FASTEST_TRACKED_RPM:
             raise self._generator_error(mean, ratio * self._turbine.gearbox_ratio)
+        if self._turbine.gearbox_ratio != 1:
+            remedy = (
+                f"With gearbox_ratio = {ratio * self._turbine.gearbox_ratio:.4g} they would agree."
+            )
+        elif 3 < mean < FASTEST_TRACKED_RPM:
+            remedy = (
+                "The speed is a rotor's, so check the time's unit or recording.rate_hz, and that "
+                "the azimuth has over two samples a turn and is the rotor's own."
+            )
+        else:
+            remedy = f"Check the speed's column and unit, or set recording.scale.{ch.SPEED}."
         raise InputError(
             f"{self._label}: {ch.SPEED} averages {mean:.4g} rpm, but the azimuth turns at "
-            f"{own_rpm[turning].mean():.4g} rpm. Check gearbox_ratio, and the units of time, speed "
-            "and azimuth (recording.units)."
+            f"{own_rpm[turning].mean():.4g} rpm. {remedy}"
         )
 
     def _generator_error(self, rpm: float, ratio: float | None = None) -> InputError:
         measured = f" (the azimuth gives {ratio:.4g})" if ratio else ""
+        own = (
+            f" A rotor's own speed over {FASTEST_ROTOR_RPM:.0f} rpm is read only with an azimuth, "
+            "a pulse or an edgewise moment to bear it out."
+        )
         return InputError(
             f"{self._label}: the speed averages {rpm:.0f} rpm, which looks like generator speed. "
             f"Set gearbox_ratio{measured} in the turbine's settings, or map the low-speed "
-            "shaft's column."
+            f"shaft's column.{own * (not ratio)}"
         )
 
     def _repaired(

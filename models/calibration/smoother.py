@@ -89,7 +89,9 @@ def calibrate(samples: Samples, curve: Curve) -> Calibration:
         support=np.min([group.support(noise) for group in groups], axis=0).T,
         reach=reach.T,
         noise=noise,
-        misfit=_misfit(samples, curve, _joined(groups, [g.held_out(ERROR_WIDTH) for g in groups]), noise),
+        misfit=_misfit(
+            samples, curve, _joined(groups, [g.held_out(ERROR_WIDTH) for g in groups]), noise
+        ),
     )
 
 

@@ -20,8 +20,9 @@ from .limits import MARGIN, Limits, detection_limit
 
 BOTH_SHARE: Final = 0.25  # our choice, checked by installed.py
 """However unlikely the other fault seems, a size allows for it with this weight."""
-MAX_ANGLE_SD: Final = 0.24  # our choice
-"""In radians. A fault that seems 30° or more from where it is may be put on the wrong blade."""
+MAX_ANGLE_SD: Final = 0.28  # our choice, checked by installed.py
+"""In radians. A fault that seems 30° or more from where it is may be put on the wrong blade. On
+OpenFAST's records, directions err by half their stated sd."""
 WIRING_MARGIN: Final = 5.0  # our choice, checked by installed.py
 """Nor is a blade named while another wiring within this log-likelihood points elsewhere."""
 CLEARLY_OVER: Final = 1.4  # our choice, checked by false_alarms.py; to raise a gauge's alarm

@@ -26,6 +26,7 @@ _MISTAKES: Final[dict[str, dict[str, tuple[str, float]]]] = {
     ch.TOWER_FA: {"tower_fa": ("tower_fa", -1)},
     ch.TOWER_SS: {"tower_ss": ("tower_ss", -1)},
     "both tower-top moments": {name: (name, -1) for name in ("nod_moment", "yaw_moment")},
+    "mirrored": {name: (name, -1) for name in (_TWIST, _SS, "yaw_moment", "tower_ss")},
 }
 
 
@@ -33,13 +34,15 @@ class Wirings(NamedTuple):
     """The first is the right one. Arrays run over wirings, then over observables."""
 
     labels: tuple[str, ...]
-    """``swapped_pair``, or what is inverted."""
+    """``swapped_pair``, ``mirrored`` for a rotor that turns the other way, or what is inverted."""
     sources: np.ndarray
     factors: FloatArray
 
     @property
     def costs(self) -> FloatArray:
-        several = np.array([label.startswith(("every", "both")) for label in self.labels])
+        several = np.array(
+            [label.startswith(("every", "both", "mirrored")) for label in self.labels]
+        )
         return (MISWIRED_COST + 2 * several) * (np.arange(len(self.labels)) > 0)
 
     def exchange(self, wiring: int) -> int:

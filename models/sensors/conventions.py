@@ -1,6 +1,7 @@
 """Holding a turbine's settings against what its root moments show."""
 
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Final
 
 import numpy as np
@@ -18,6 +19,7 @@ from .thrust_sign import thrust_signs
 
 _BEARINGS: Final = {ch.NOD: 0.0, ch.YAW: np.pi / 2}
 _BEARING_TOLERANCE: Final = np.pi / 4  # our choice; half way to the next axis
+_LONE_TOLERANCE: Final = np.radians(15)  # our choice; half way from three blades to four
 
 
 class Contradiction(Exception):
@@ -119,9 +121,21 @@ class Examination:
             other = "leading" if order == 1 else "trailing"
             self.settings = replace(self.settings, blade_order=other)
             pattern = pattern and gravity.find_pattern(weights, blades, self.settings.order)
+        if pattern and len(weights) == 1 and self._azimuth == ch.AZIMUTH and by_wind is None:
+            self._check_lone_gauge(*next(iter(weights.items())))
         # One gauge on another blade than the first shows the zero only if the order is right.
         self.zero_checked = len(weights) > 1 or 0 in weights
         return pattern
+
+    def _check_lone_gauge(self, place: int, weight: complex) -> None:
+        """Another number or order of blades moves it as a wrong zero does, and is likelier."""
+        rotors = [(self.settings.blades, self.settings.order), *product((2, 3, 4), (1, -1))]
+        for number, (blades, order) in enumerate(rotors):
+            apart = wrapped(np.angle(weight) - order * 2 * np.pi * place / blades)
+            if place < blades and abs(apart) < _LONE_TOLERANCE:
+                if number:
+                    raise Contradiction(wording.one_gauge_elsewhere(place + 1, blades, order))
+                return
 
     def _zero(self, pattern: gravity.Pattern) -> None:
         self._invert(f"edge{place + 1}_knm" for place in pattern.opposed)

@@ -1,4 +1,5 @@
-"""Spikes: up to three samples in a row that leave a signal and come back. A step is none.
+"""Spikes: up to three samples in a row that leave a signal and come back. A step is none,
+but a leap far beyond any load's, as of counts that wrap, leaves the signal unknown.
 
 Each sample is judged by its neighbours alone, so a stream is judged alike however it is cut.
 """
@@ -9,7 +10,8 @@ import numpy as np
 
 REACH: Final = 12  # our choice: rows to each side, enough for a quartile of the steps
 _SPIKE_STEPS: Final = 6.0  # our choice: ten deviations of white noise
-_SUDDEN: Final = 3.0  # our choice: times the largest of the eight steps to one side
+SUDDEN: Final = 3.0  # our choice: times the largest of the eight steps to one side
+_LEAP_STEPS: Final = 50.0  # our choice
 _SMALLEST: Final = {"azimuth_deg": np.inf, "_deg": 1.0, "_m_s": 3.0}  # our estimate of real blips
 
 
@@ -17,7 +19,7 @@ class Spikes(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     mended: np.ndarray
-    """On the line between the nearest sound samples."""
+    """On the line between the nearest sound samples, or NaN at a leap."""
 
 
 def smallest_spike(channel: str) -> float:
@@ -31,7 +33,8 @@ def find_spikes(samples: np.ndarray, smallest: np.ndarray) -> Spikes:
     windows = samples[rows[:, None] + np.arange(-REACH, REACH + 1), columns[:, None]]
     near = windows[:, REACH - 3 : REACH + 4]
     level = np.sort(near, axis=1)[:, 3]
-    scale = np.sort(abs(np.diff(windows, axis=1)), axis=1)[:, 3 * REACH // 2 - 1]
+    steps = np.sort(abs(np.diff(windows, axis=1)), axis=1)
+    scale = steps[:, 3 * REACH // 2 - 1]
     # A channel that mostly rests, or is coarsely quantised, has no steps to be judged by.
     limit = np.where(scale > 0, _SPIKE_STEPS * scale + 0.002 * abs(level), abs(level) / 2 + 1)
     sound = abs(near - level[:, None]) <= (limit + smallest[columns])[:, None]
@@ -39,7 +42,19 @@ def find_spikes(samples: np.ndarray, smallest: np.ndarray) -> Spikes:
     each = np.arange(len(rows))
     spike = ~sound[:, 3] & ~np.isnan(near[:, 3]) & sound[each, 3 - before] & sound[each, 3 + after]
     line = (near[each, 3 - before] * after + near[each, 3 + after] * before) / (before + after)
-    return Spikes(rows[spike], columns[spike], line[spike])
+    leap = abs(near[:, 3] - near[:, 2]) > _LEAP_STEPS * (scale + smallest[columns])
+    returns = sound[:, 3] & sound[each, 3 - before]  # From a spike.
+    found = spike | (leap & (steps[:, REACH // 2] > 0) & ~returns)
+    return Spikes(rows[found], columns[found], np.where(spike, line, np.nan)[found])
+
+
+def spikes_in(values: np.ndarray, channel: str) -> np.ndarray:
+    """The places of those in one channel's values, which has no more before or after."""
+    if len(values) < 2:
+        return np.zeros(0, int)
+    padded = np.pad(values, REACH, mode="reflect")[:, None]
+    found = find_spikes(padded, np.array([smallest_spike(channel)]))
+    return found.rows[~np.isnan(found.mended)] - REACH
 
 
 def _near_sudden_steps(samples: np.ndarray, smallest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +62,7 @@ def _near_sudden_steps(samples: np.ndarray, smallest: np.ndarray) -> tuple[np.nd
     largest = steps = abs(samples[1:] - samples[:-1])
     for width in (1, 2, 4):
         largest = np.fmax(largest[width:], largest[:-width])
-    bar, width = _SUDDEN * largest + smallest / 2, samples.shape[1]
+    bar, width = SUDDEN * largest + smallest / 2, samples.shape[1]
     jumps, calms = np.flatnonzero(steps[8:] > bar[:-1]), np.flatnonzero(steps[:-8] > bar[1:])
     three = width * np.arange(3)[:, None]
     rows, columns = np.divmod(np.union1d(jumps + 9 * width + three, calms - three), width)

@@ -11,6 +11,7 @@ _SPAN_S: Final = 2.0  # our choice
 _OUTLIER: Final = np.radians(1.0)  # our choice
 _JITTER: Final = np.radians(0.3)  # our choice
 _LAG_SPAN_S: Final = 4.0  # our choice
+_MOST_SLIP: Final = np.radians(15.0)  # our choice; from one sample to the next
 
 
 class Repair(NamedTuple):
@@ -19,6 +20,32 @@ class Repair(NamedTuple):
     outliers: int
     jitter: float
     """The scatter that was smoothed away, or zero if it was too small to need that."""
+
+
+def across_the_wrap(azimuth: FloatArray) -> np.ndarray:
+    """The samples, in any unit, that were interpolated from the end of a turn back to its start."""
+    steps = np.diff(azimuth)
+    back = steps * np.sign(np.sign(steps).sum()) < 0
+    edges = np.flatnonzero(np.diff(back, prepend=False, append=False))
+    starts, ends = edges[::2], edges[1::2]
+    low, high = np.percentile(azimuth, [1, 99])
+    sweeps = (abs(azimuth[ends] - azimuth[starts]) > 0.3 * (high - low)) & (ends - starts > 1)
+    inside = np.zeros(len(azimuth) + 1, int)
+    np.add.at(inside, starts[sweeps] + 1, 1)
+    np.add.at(inside, ends[sweeps], -1)
+    return np.cumsum(inside)[:-1] > 0
+
+
+def filled_by_speed(time: FloatArray, azimuth: FloatArray, speed: FloatArray) -> FloatArray | None:
+    """An azimuth that is mostly NaN, at every time. None unless the speed bears its samples out."""
+    known, turned = np.isfinite(azimuth), integral(speed, time)
+    for direction in (1, -1):
+        rest = np.unwrap((azimuth - direction * turned)[known])
+        if np.percentile(abs(np.diff(rest)), 80) < _MOST_SLIP:
+            rest = running_median(rest, 3)
+            between = np.interp(time, time[known], rest, left=np.nan, right=np.nan)
+            return wrapped(direction * turned + between)
+    return None
 
 
 def speed_from_azimuth(time: FloatArray, azimuth: FloatArray) -> FloatArray:

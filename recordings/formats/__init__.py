@@ -44,7 +44,7 @@ def open_table(path: Path, settings: RecordingSettings) -> Table:
 def _opener(path: Path) -> Opener:
     """By the file's first bytes where its format has a mark, and otherwise by its name."""
     with path.open("rb") as file:
-        start = file.read(8)
+        start = file.read(200)
     suffix = path.suffix.lower()
     if not start:
         raise InputError(f"{path}: is empty. Export the recording again.")
@@ -52,10 +52,19 @@ def _opener(path: Path) -> Opener:
         from .parquet import open_parquet as opener
     elif start.startswith(b"TDSm"):
         from .tdms import open_tdms as opener
-    elif start.startswith(b"\x89HDF") or suffix in (".h5", ".hdf5"):
+    elif start.startswith((b"\x89HDF", b"MATLAB 7.3")) or suffix in (".h5", ".hdf5"):
         from .hdf5 import open_hdf5 as opener
     elif start.startswith(b"PK\x03\x04"):
         from .excel import open_excel as opener
+    elif start.startswith(b"MATLAB") or suffix == ".mat":
+        from .matlab import open_matlab as opener
+    elif start.startswith((b"MDF     ", b"UnFinMF ")):
+        with needs_extra("mdf", f"{path}: this format"):
+            from .mdf import open_mdf as opener
+    elif b"LabVIEW Measurement" in start[:50].replace(b"\0", b""):
+        from .labview import open_labview as opener
+    elif re.match(rb"\s*-1 *\r?\n +\d+(?:b.*| *)\r?\n", start) and suffix != ".csv":
+        from .uff import open_uff as opener
     elif suffix == ".outb":
         from .openfast import open_outb as opener
     elif BLADED_SUFFIX.fullmatch(suffix):

@@ -2,21 +2,20 @@
 
 import pickletools
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 import h5py
 import numpy as np
 
-from ...schemas.errors import InputError
 from ...schemas.settings.recording import RecordingSettings
-from ..names import recognise
+from ..series import RATES, STARTS, STEPS, Series, table_of_series
+from ..stamps import stamp_s
 from ..table import Column, Floats, Table, row_ranges
 
 _NAME_ATTRIBUTES: Final = ("columns", "column_names", "channels", "channel_names", "names")
-_RATE_ATTRIBUTES: Final = ("rate_hz", "sample_rate", "sampling_rate", "sampling_frequency", "fs")
 _TICKS_PER_SECOND: Final = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -37,29 +36,14 @@ def open_hdf5(path: Path, settings: RecordingSettings) -> Table:
             return _general_time_series(path, file)
         found: list[_Series] = []
         file.visititems(lambda _, item: found.extend(_series(item)))
-        if not found:
-            raise InputError(
-                f"{path}: has no named series of numbers. Store one dataset for each channel, or "
-                "export it as Parquet."
-            )
-        votes = Counter[int]()
-        for series in found:
-            votes[series.rows] += 100 if recognise(series.column) else 1
-        rows = max(votes, key=lambda rows: (votes[rows], rows))
-        kept = [series for series in found if series.rows == rows]
-        rate_hz = _rate(file[kept[0].dataset])
-    clock = [Column("sample_time", "s", stamped=True)] if rate_hz else []
+        series = [_timed(each, file[each.dataset]) for each in found if each.rows > 1]
+    return table_of_series(str(path), "HDF5", series, lambda: h5py.File(path, rdcc_nbytes=2**20))
 
-    def read(wanted: Sequence[int]) -> Iterator[Floats]:
-        with h5py.File(path, rdcc_nbytes=2**20) as file:
-            for start, stop in row_ranges(rows):
-                time = np.arange(start, stop) / (rate_hz or 1)
-                parts = (
-                    _slice(file, kept[i], start, stop) if i < len(kept) else time for i in wanted
-                )
-                yield np.column_stack(list(parts))
 
-    return Table(str(path), "HDF5", [series.column for series in kept] + clock, read, rows)
+def _timed(series: _Series, dataset: Any) -> Series:
+    rate_hz, step_s, start_s = (_stated(dataset, keys) for keys in (RATES, STEPS, STARTS))
+    read, step_s = partial(_slice, series), 1 / rate_hz if rate_hz else step_s
+    return Series(series.column, series.rows, read, dataset.parent.name, start_s or 0.0, step_s)
 
 
 def _text(value: Any) -> str:
@@ -101,7 +85,11 @@ def _field_series(dataset: Any, field: str) -> list[_Series]:
 def _array_series(dataset: Any) -> list[_Series]:
     path, name, rows = dataset.name, dataset.name.rpartition("/")[2], len(dataset)
     ticks = _ticks(dataset.attrs.get("kind", dataset.attrs.get("value_type")))
-    if dataset.shape[1:] in ((), (1,)) and not name.endswith("_values"):
+    if dataset.attrs.get("MATLAB_class") == b"char" or path.startswith("/#"):
+        return []
+    is_row = rows == 1 and dataset.ndim == 2  # As MATLAB stores a column.
+    rows = dataset.shape[1] if is_row else rows
+    if (is_row or dataset.shape[1:] in ((), (1,))) and not name.endswith("_values"):
         unit = _text(dataset.attrs.get("units", dataset.attrs.get("unit", "")))
         name = _text(dataset.attrs.get("name", name)) if name == "axis1" else name
         return [_Series(Column(name, unit, path, bool(ticks)), path, rows, None, None, ticks)]
@@ -123,16 +111,21 @@ def _ticks(kind: Any) -> float | None:
     return _TICKS_PER_SECOND[found[1] or "ns"] if found else None
 
 
-def _rate(dataset: Any) -> float | None:
+def _stated(dataset: Any, keys: Sequence[str]) -> float | None:
+    """As an attribute of its own or of a group above, or as a single number beside it."""
     for holder in (dataset, dataset.parent, dataset.file):
-        for key in _RATE_ATTRIBUTES:
-            if key in holder.attrs:
-                return float(np.ravel(holder.attrs[key])[0])
+        beside = holder.items() if isinstance(holder, h5py.Group) else ()
+        for key, value in (*holder.attrs.items(), *beside):
+            if key.lower() in keys and np.size(value) == 1 and not isinstance(value, h5py.Group):
+                number = np.ravel(value)[0]
+                return stamp_s(_text(number)) if isinstance(number, str | bytes) else float(number)
     return None
 
 
-def _slice(file: Any, series: _Series, start: int, stop: int) -> Floats:
+def _slice(series: _Series, file: Any, start: int, stop: int) -> Floats:
     dataset = file[series.dataset]
+    if dataset.shape == (1, series.rows):
+        return dataset[0, start:stop]
     values = (dataset.fields(series.field) if series.field else dataset)[start:stop]
     return values.reshape(stop - start, -1)[:, series.place or 0] / np.float64(series.ticks or 1)
 

@@ -42,14 +42,14 @@ def _array(values: Any) -> np.ndarray:
 
 
 def _column(name: object, array: np.ndarray) -> Column:
-    stamped = array.dtype.kind in "mM"
-    if array.dtype.kind in "OU":
-        from ..stamps import is_stamp
+    # A header of two rows has names and units.
+    texts = map(str, name if isinstance(name, tuple) and len(name) == 2 else (name, ""))
+    column = Column(next(texts), next(texts), stamped=array.dtype.kind in "mM")
+    if array.dtype.kind not in "OU":
+        return column
+    from ..cells import described
 
-        stamped = any(is_stamp(str(cell)) for cell in array[:20])
-    if isinstance(name, tuple) and len(name) == 2:  # A header of two rows: names and units.
-        return Column(str(name[0]), str(name[1]), stamped=stamped)
-    return Column(str(name), stamped=stamped)
+    return described(column, map(str, array[:20]))
 
 
 def _reader(

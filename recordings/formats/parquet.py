@@ -41,7 +41,8 @@ def open_parquet(path: Path, settings: RecordingSettings) -> Table:
 
 
 def _is_text(field: Any) -> bool:
-    return pa.types.is_string(field.type) or pa.types.is_large_string(field.type)
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
 
 
 def _text_samples(file: Any, fields: Sequence[Any]) -> dict[str, list[str]]:
@@ -54,11 +55,12 @@ def _column(field: Any, texts: list[str] | None) -> Column:
     metadata = field.metadata or {}
     unit = (metadata.get(b"unit") or metadata.get(b"units") or b"").decode(errors="replace")
     stamped = getattr(field.type, "unit", None) in _TICKS_PER_SECOND
-    if texts:
-        from ..stamps import is_stamp
+    column = Column(field.name, unit, stamped=stamped)
+    if texts is None:
+        return column
+    from ..cells import described
 
-        stamped = all(map(is_stamp, texts))
-    return Column(field.name, unit, stamped=stamped)
+    return described(column, texts)
 
 
 def _reader(
@@ -71,7 +73,7 @@ def _reader(
     from ..cells import cell_reader
 
     convert = cell_reader(column, ".", settings, notes)
-    return lambda array: convert(array.to_pandas())
+    return lambda array: convert(array.cast(pa.string()).to_pandas())
 
 
 def _numbers(array: Any) -> Floats:

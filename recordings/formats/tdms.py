@@ -1,20 +1,18 @@
 """National Instruments' TDMS, through npTDMS."""
 
 import logging
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
 from nptdms import TdmsFile
 from nptdms.log import log_manager
+from nptdms.scaling import get_scaling
 
-from ...schemas import channels as ch
-from ...schemas.errors import InputError
 from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
-from ..names import is_accelerometer, recognise
-from ..table import Column, Floats, Table, row_ranges
+from ..series import Series, table_of_series
+from ..table import Column, Table
 
 _EPOCH: Final = np.datetime64(0, "us")
 _SECOND: Final = np.timedelta64(1, "s")
@@ -23,83 +21,51 @@ log_manager.set_level(logging.ERROR)
 
 
 def open_tdms(path: Path, settings: RecordingSettings) -> Table:
-    """Waveforms of a lower rate, such as a controller's, are brought to the sensors' rate."""
     with TdmsFile.open(path) as file:
-        found = [c for group in file.groups() for c in group.channels() if _is_series(c)]
+        series = [
+            _series(channel, group, file)
+            for group in file.groups()
+            for channel in group.channels()
+            if len(channel) > 1 and channel.dtype.kind in "fiubM"
+        ]
         cut = bool(file.file_status.incomplete_final_segment)
-    if not found:
-        raise InputError(f"{path}: has no channel of numbers. Check what the logger recorded.")
-    main = min(found, key=lambda c: (not _is_wanted(_column(c), settings), _step(c), -len(c)))
-    step, rows, start_s = _step(main), len(main), _start(main)
-    timed = step < np.inf
-    kept = [c for c in found if len(c) == rows or (timed and step <= _step(c) < np.inf)]
-    columns = [_column(channel) for channel in kept] + [
-        Column("wf_time", "s", stamped=True)
-    ] * timed
-
-    def read(wanted: Sequence[int]) -> Iterator[Floats]:
-        with TdmsFile.open(path) as file:
-            for start, stop in row_ranges(rows):
-                since: np.ndarray = (step if timed else 0.0) * np.arange(start, stop)
-                chunk = np.tile((start_s + since)[:, None], len(wanted))
-                for place, index in enumerate(wanted):
-                    if index == len(kept):
-                        continue
-                    channel = file[kept[index].group_name][kept[index].name]
-                    if _step(channel) in (step, np.inf):
-                        chunk[:, place] = _values(channel, start, stop)
-                    else:
-                        lead = start_s - _start(channel) if start_s and _start(channel) else 0.0
-                        chunk[:, place] = _at(channel, (since + lead) / _step(channel))
-                yield chunk
-
-    notes = [Note("cut_short", f"{path} is cut short.")] * cut
-    return Table(str(path), "TDMS", columns, read, rows, notes)
-
-
-def _is_series(channel: Any) -> bool:
-    return len(channel) > 1 and channel.dtype.kind in "fiubM"
-
-
-def _is_wanted(column: Column, settings: RecordingSettings) -> bool:
-    return (
-        bool(recognise(column))
-        or is_accelerometer(column)
-        or column.name in settings.columns.values()
+    note = Note("cut_short", f"{path} is cut short, and is read as far as its channels all go.")
+    return table_of_series(
+        str(path),
+        "TDMS",
+        _whole(series) if cut else series,
+        lambda: TdmsFile.open(path),
+        [note] * cut,
     )
 
 
-def _column(channel: Any) -> Column:
-    properties = channel.properties
-    unit = properties.get("unit_string") or properties.get("NI_UnitDescription") or ""
-    return Column(channel.name, str(unit), channel.group_name, channel.dtype.kind == "M")
+def _series(channel: Any, group: Any, file: Any) -> Series:
+    facts, place = channel.properties, (group.name, channel.name)
+    unit = facts.get("unit_string") or facts.get("NI_UnitDescription") or ""
+    column = Column(channel.name, str(unit), group.name, channel.dtype.kind == "M")
+    scales = [str(kind) for key, kind in facts.items() if key.endswith("_Scale_Type")]
+    unscaled = facts.get("NI_Scaling_Status") == "unscaled" and scales
+    if unscaled and get_scaling(facts, group.properties, file.properties) is None:
+        column = column._replace(
+            problem=f"has a scale that cannot be applied ({', '.join(scales)})"
+        )
+
+    def read(opened: Any, start: int, stop: int) -> np.ndarray:
+        data = opened[place[0]][place[1]].read_data(start, stop - start)
+        return (data - _EPOCH) / _SECOND if data.dtype.kind == "M" else data
+
+    start = facts.get("wf_start_time")
+    start_s = float((start - _EPOCH) / _SECOND) if isinstance(start, np.datetime64) else 0.0
+    start_s = max(start_s, 0.0) + float(facts.get("wf_start_offset", 0.0))
+    step_s = float(facts.get("wf_increment") or 0) or None
+    return Series(column, len(channel), read, group.name, start_s, step_s)
 
 
-def _step(channel: Any) -> float:
-    return float(channel.properties.get("wf_increment") or np.inf)
+def _whole(series: list[Series]) -> list[Series]:
+    """As long as the shortest of their group and rate, unless that is under a third of it."""
 
+    def rows(one: Series) -> int:
+        alike = (s.rows for s in series if (s.folder, s.step_s) == (one.folder, one.step_s))
+        return min(rows for rows in alike if 3 * rows > one.rows)
 
-def _start(channel: Any) -> float:
-    start = channel.properties.get("wf_start_time")
-    seconds = float((start - _EPOCH) / _SECOND) if isinstance(start, np.datetime64) else 0.0
-    return max(seconds, 0.0) + float(channel.properties.get("wf_start_offset", 0.0))
-
-
-def _values(channel: Any, start: int, stop: int) -> Floats:
-    values = np.full(stop - start, np.nan)
-    if start < len(channel):
-        data = channel.read_data(start, stop - start)
-        values[: len(data)] = (data - _EPOCH) / _SECOND if data.dtype.kind == "M" else data
-    return values
-
-
-def _at(channel: Any, places: Floats) -> Floats:
-    """A slower channel at fractions of its own samples."""
-    first = max(int(places[0]), 0)
-    values = _values(channel, first, max(int(places[-1]), first) + 2)
-    match = recognise(_column(channel))
-    if match and match.role == ch.AZIMUTH:
-        # It wraps, so it is given only where it was sampled, and the speed fills in the rest.
-        nearest = np.abs(places - np.rint(places)) <= np.ptp(places) / max(2 * len(places) - 2, 1)
-        places = np.where(nearest, np.rint(places), np.nan)
-    return np.interp(places, first + np.arange(len(values)), values, left=np.nan)
+    return [each._replace(rows=rows(each)) for each in series]

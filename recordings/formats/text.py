@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -17,7 +18,7 @@ from ...schemas.settings.recording import RecordingSettings
 from ..cells import cell_reader, decimal_mark
 from ..header import TOP_ROWS, Header, find_header, value_share
 from ..limits import MAX_COLUMNS, MAX_LINE_CHARS, enforce
-from ..table import CHUNK_ROWS, Floats, Table
+from ..table import CHUNK_ROWS, Column, Floats, Table
 
 SPACES: Final = " "
 _DELIMITERS: Final = ("\t", ";", ",", "|", SPACES)
@@ -39,7 +40,7 @@ class _Dialect(NamedTuple):
 
 
 def open_text(path: Path, settings: RecordingSettings) -> Table:
-    encoding = _encoding(path)
+    encoding = encoding_of(path)
     with path.open(encoding=encoding, errors="replace") as file:
         top = _take(_lines(file, path), TOP_ROWS)
     dialect = _dialect(top, path)
@@ -58,10 +59,14 @@ def open_text(path: Path, settings: RecordingSettings) -> Table:
                 yield np.column_stack([readers[i](cells[i]) for i in wanted])
 
     kind = "Campbell TOA5" if top[0].lstrip('"').startswith("TOA5") else "delimited text"
-    return Table(str(path), kind, dialect.header.columns, read, notes=notes)
+    titled = re.search(
+        r"^\W*turbine\s*[:=]\s*([^,;\t\n]+)", "".join(top[: dialect.skipped_lines]), re.I | re.M
+    )
+    turbine = titled[1].strip() if titled else ""
+    return Table(str(path), kind, dialect.header.columns, read, notes=notes, turbine=turbine)
 
 
-def _encoding(path: Path) -> str:
+def encoding_of(path: Path) -> str:
     with path.open("rb") as file:
         start = file.read(65536)
     for mark, encoding in _MARKS:
@@ -117,19 +122,21 @@ def _split(lines: Sequence[str], delimiter: str) -> tuple[list[list[str]], list[
     return rows, starts
 
 
-def _fitness(lines: Sequence[str], delimiter: str) -> tuple[float, bool]:
+def _fitness(lines: Sequence[str], delimiter: str) -> tuple[bool, float, bool]:
     """How much like a table of numbers the lines are when they are split there."""
     try:
-        rows = [row for row in _split(lines, delimiter)[0] if any(row)]
+        shares = [value_share(row) for row in _split(lines, delimiter)[0] if any(row)]
     except csv.Error:
-        return 0.0, False
-    shares = [value_share(row) if len(row) > 1 else 0.0 for row in rows]
-    return round(float(np.median(shares)), 1) if rows else 0.0, delimiter != SPACES
+        shares = []
+    count, share = np.median(shares or [(0, 0)], axis=0).tolist()
+    return count >= 2, round(share, 1), delimiter != SPACES
 
 
 def _dialect(top: Sequence[str], path: Path) -> _Dialect:
     last = [line for line in top if line.strip()][-15:]
     delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(last, candidate))
+    if delimiter == "," and _is_one_column(top):
+        delimiter = ";"
     enforce(str(path), "".join(last[-1:]).count(delimiter.strip() or "\t"), MAX_COLUMNS, "columns")
     rows, starts = _split(top, delimiter)
     header = find_header(rows)
@@ -144,6 +151,12 @@ def _dialect(top: Sequence[str], path: Path) -> _Dialect:
     return _Dialect(delimiter, decimal, header, starts[header.first_row])
 
 
+def _is_one_column(top: Sequence[str]) -> bool:
+    """One name over numbers with a decimal comma."""
+    name, *rows = (line.strip() for line in top if line.strip())
+    return "," not in name and all(re.fullmatch(r"[-+]?\d+(?:,\d+)?", row) for row in rows)
+
+
 def _check_width(data: Sequence[list[str]], header: Header, delimiter: str, path: Path) -> None:
     """Names that do not line up with the cells would put one channel's values in another."""
     names = len(header.columns)
@@ -151,9 +164,11 @@ def _check_width(data: Sequence[list[str]], header: Header, delimiter: str, path
     spilling = sum(any(cell.strip() for cell in row[names:]) for row in data)
     short = sum(len(row) < named for row in data)
     if 2 * spilling > len(data) or (delimiter == SPACES and 2 * short > len(data)):
+        spacing = {",": "a comma, as decimal commas do", SPACES: "a space, or is a cell empty"}
         raise InputError(
-            f"{path}: has {names} names but {len(data[len(data) // 2])} cells in a row. Do names "
-            "or numbers hold the separator, as decimal commas do? Save it with semicolons or tabs."
+            f"{path}: has {names} names but {len(data[len(data) // 2])} cells in a row. Is a name "
+            f"missing, or does a cell hold {spacing.get(delimiter, 'the separator')}? Save it with "
+            "one name for each column, and semicolons or tabs between."
         )
 
 
@@ -162,6 +177,10 @@ def _is_cut(line: str, dialect: _Dialect) -> bool:
         return False
     cells = _split([line], dialect.delimiter)[0][0]
     return len(cells) < len(dialect.header.columns) or line.count('"') % 2 == 1
+
+
+def _is_text(column: Column) -> bool:
+    return column.stamped or column.words is not None
 
 
 def _parse(lines: Sequence[str], dialect: _Dialect, wanted: Sequence[int]) -> pd.DataFrame:
@@ -175,7 +194,7 @@ def _parse(lines: Sequence[str], dialect: _Dialect, wanted: Sequence[int]) -> pd
         sep=r"\s+" if dialect.delimiter == SPACES else dialect.delimiter,
         decimal=dialect.decimal,
         usecols=sorted(set(wanted)),
-        dtype={str(index): str for index in wanted if columns[index].stamped},
+        dtype={str(index): str for index in wanted if _is_text(columns[index])},
         index_col=False,
         skipinitialspace=True,
         low_memory=False,

@@ -48,6 +48,8 @@ class TurbineSettings(Section, kw_only=True, frozen=True):
     """``leading``: blade 2 is ahead of blade 1, as in OpenFAST. ``trailing``: it follows."""
     inverted: tuple[str, ...] = ()
     """Channels whose sign is the opposite of ours."""
+    rotation: Literal["clockwise", "anticlockwise"] = "clockwise"
+    """Seen from upwind. An anticlockwise rotor is read as its mirror image."""
     gearbox_ratio: Positive = 1.0
     """Set it when the speed channel is the generator's."""
 

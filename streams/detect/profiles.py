@@ -24,8 +24,9 @@ class Profile:
         self.table = tables.get(id(signature))
         self.signature = _digest(signature)
         zero = turbine.azimuth_zero_deg, turbine.azimuth_direction
+        mirrored = [turbine.rotation] * (turbine.rotation != "clockwise")
         self.conventions = _digest(
-            (turbine.blades, turbine.blade_order, zero, sorted(turbine.inverted))
+            (turbine.blades, turbine.blade_order, zero, sorted(turbine.inverted), *mirrored)
         )
         self.unsigned = (
             self if signature is None else Profile(fleet, replace(turbine, signature=None), tables)

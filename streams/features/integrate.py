@@ -7,6 +7,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
+from ...models.sensors.dropouts import find_dropouts
 from ...models.sensors.spikes import REACH, find_spikes
 from ...models.signals.phasors import kernels
 from ...schemas.frames import Frame
@@ -119,13 +120,20 @@ def integrate(pieces: Sequence[Piece], layout: Layout) -> Iterator[Segment]:
 def _without_spikes(
     data: bytes, counts: np.ndarray, layout: Layout
 ) -> tuple[np.ndarray, list[list[int]]]:
-    """Pieces of ``counts`` rows without their margins, and the row and column of each spike."""
+    """Pieces of ``counts`` rows without their margins, and the row and column of each spike.
+
+    A dropout becomes NaN at its ends, which takes its channel out of the block."""
     raw = np.frombuffer(data, "<f4").reshape(-1, len(layout.names))
     inner = np.arange(counts.sum()) + REACH * np.repeat(2 * np.arange(len(counts)) + 1, counts)
     samples, found = raw[inner], find_spikes(raw, layout.smallest_spike)
+    lost, lost_columns = find_dropouts(raw, layout.smallest_spike, layout.is_sensor)
+    rows = np.searchsorted(inner, lost)
+    own = inner[rows] == lost
+    samples[rows[own], lost_columns[own]] = np.nan
     rows = np.searchsorted(inner, found.rows)
     own = inner[rows] == found.rows
     samples[rows[own], found.columns[own]] = found.mended[own]
+    own &= ~np.isnan(found.mended)
     return samples, np.column_stack([rows[own], found.columns[own]]).tolist()
 
 

@@ -19,6 +19,8 @@ NOT_PRODUCING: Final = -1
 EXTRA_COLUMNS: Final = 4
 
 _EXAMINED: Final = {*ch.ROOT_CHANNELS, ch.NOD, ch.YAW, ch.SPEED, ch.POWER, "pitch1_deg"}
+_MIRRORED: Final = (ch.ACCEL_SS, ch.YAW, ch.TOWER_SS, ch.SHAFT_Z)
+_OTHER_SIDE: Final = {ch.ACCEL_FA_LEFT: ch.ACCEL_FA_RIGHT, ch.ACCEL_FA_RIGHT: ch.ACCEL_FA_LEFT}
 _PER_BLADE = re.compile(r"(pitch|flap|edge)([1-4])(_deg|_knm)")
 
 
@@ -67,7 +69,8 @@ def layout_of(channels: tuple[str, ...], stated: TurbineSettings, reverse: bool 
     names = tuple(our_name(name, stated) for name in given)
     column = {name: index for index, name in enumerate(names)}
     scale = np.array([stated.sign(name) for name in given], np.float32)
-    shift = np.zeros(len(names), np.float32)
+    shift, mirrored = np.zeros(len(names), np.float32), stated.rotation == "anticlockwise"
+    scale[[mirrored and name in _MIRRORED for name in given]] *= -1
     if ch.SPEED in column:
         scale[column[ch.SPEED]] /= stated.gearbox_ratio
     if ch.AZIMUTH in column:
@@ -76,7 +79,7 @@ def layout_of(channels: tuple[str, ...], stated: TurbineSettings, reverse: bool 
     gauged = not set(given).isdisjoint(ch.ROOT_CHANNELS)
     return Layout(
         stated=stated,
-        key=repr([getattr(stated, name) for name in CONVENTIONS]),
+        key=repr([getattr(stated, name) for name in CONVENTIONS]) + " mirrored" * mirrored,
         given=tuple(given),
         names=names,
         row_bytes=4 * len(names),
@@ -109,6 +112,8 @@ def converted(samples: np.ndarray, layout: Layout) -> np.ndarray:
 
 
 def our_name(channel: str, turbine: TurbineSettings) -> str:
+    if turbine.rotation == "anticlockwise" and channel in _OTHER_SIDE:
+        return _OTHER_SIDE[channel]
     match = _PER_BLADE.fullmatch(channel)
     if not match or int(match[2]) > turbine.blades:
         return channel

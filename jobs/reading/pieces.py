@@ -1,0 +1,59 @@
+"""From one turbine's tables to rows with all their channels, on one rising clock."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from ...recordings.aligning import Beside
+from ...recordings.clock import Clock, Piece
+from ...recordings.joining import stretches
+from ...recordings.log import IngestLog
+from ...recordings.parts import Part, parts_of
+from ...recordings.samples import Samples, read_samples
+from ...recordings.table import Table
+from ...schemas.errors import InputError
+from ...schemas.settings.recording import RecordingSettings
+from .holds import Holds
+from .screening import screened
+
+
+def pieces(
+    tables: Iterable[Table], settings: RecordingSettings, turbine: str, log: IngestLog
+) -> Iterator[tuple[str, Piece]]:
+    """Each with its file's label."""
+    clock, begun = Clock(log), set[str]()
+
+    def read(part: Part) -> Iterator[Samples]:
+        yield from screened(read_samples(part.table, part.layout, settings, log), log)
+        log.files += part.table.label not in begun
+        begun.add(part.table.label)
+
+    def in_order(part: Part, own: Clock) -> Iterator[Samples]:
+        holds = Holds(log)
+        for rows, _ in own.rows(part.table.label, read(part)):
+            if own.has_restarted:
+                raise InputError(
+                    f"{part.table.label}: its time starts again or goes back, so its channels "
+                    "cannot be joined with the others. Give one run of one turbine at a time."
+                )
+            yield holds.released(rows)
+
+    def lane(parts: list[Part]) -> Iterator[Samples]:
+        own = Clock(log)
+        return chain.from_iterable(in_order(part, own) for part in parts)
+
+    for main, beside in stretches(parts_of(tables, settings, turbine, log), settings, log):
+        others, own = [Beside(lane(parts)) for parts in beside], Clock(log)
+        for part in main:
+            chunks = (_with(c, others) for c in in_order(part, own)) if others else read(part)
+            holds = Holds(log)
+            for piece in clock.pieces(part.table.label, chunks):
+                yield part.table.label, piece._replace(samples=holds.released(piece.samples))
+        for table, layout in chain.from_iterable(beside):  # They may not have been read through.
+            for note in (*layout.notes, *table.notes):
+                log.warn(note.code, note.text)
+
+
+def _with(rows: Samples, others: list[Beside]) -> Samples:
+    for other in others:
+        rows.channels = other.at(rows.time) | rows.channels
+    return rows

@@ -1,0 +1,43 @@
+"""Dropouts in disguise: a lively signal that jumps to one value and holds it, or holds zero.
+
+Only the ends of such a run are judged, each by its nine neighbours, so that a stream is judged
+alike however it is cut. Runs of up to three samples are spikes.
+"""
+
+from typing import Final
+
+import numpy as np
+
+from .spikes import REACH, SUDDEN
+
+_NEIGHBOURS: Final = 9
+_LIVELY_STEPS: Final = 6  # our choice; of the eight between those
+_LEAST_CODE: Final = 999.0  # our estimate
+
+
+def find_dropouts(
+    samples: np.ndarray, smallest: np.ndarray, is_sensor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns where one begins or ends, but for the first and last ``REACH`` rows."""
+    flat, width = samples[1:] == samples[:-1], samples.shape[1]
+    level = flat[:-2] & flat[1:-1] & flat[2:]
+    begins = np.flatnonzero(level[1:] & ~flat[:-3]) + width
+    ends = np.flatnonzero(level[:-1] & ~flat[3:]) + 3 * width
+    rows, columns = np.divmod(np.concatenate([begins, ends]), width)
+    inside = (rows >= REACH) & (rows < len(samples) - REACH)
+    if not inside.any():
+        return rows[:0], columns[:0]
+    outwards = np.repeat([-1, 1], [len(begins), len(ends)])[inside, None]
+    rows, columns = rows[inside], columns[inside]
+    near = samples[rows[:, None] + outwards * np.arange(1, _NEIGHBOURS + 1), columns[:, None]]
+    value, last, steps = samples[rows, columns], abs(near[:, 0]), abs(np.diff(near, axis=1))
+    moving, sensor = (steps > 0).sum(axis=1), is_sensor[columns]
+    least = np.where(np.isinf(smallest[columns]), 0, smallest[columns])
+    sudden = abs(value - near[:, 0]) > SUDDEN * steps.max(axis=1) + least
+    zero = sensor & (value == 0) & (moving == _NEIGHBOURS - 1)
+    # Pitch and power may rest, and then only zero or a large code is plainly no reading.
+    plain = np.where(
+        value == 0, (last > 2) & (last < _LEAST_CODE), abs(value) > 10 * last + _LEAST_CODE
+    )
+    found = zero | (sudden & ((moving >= _LIVELY_STEPS) | (~sensor & plain)))
+    return rows[found], columns[found]
