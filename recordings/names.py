@@ -56,8 +56,8 @@ _PATTERNS: Final[dict[str, tuple[str, ...]]] = {
     TIME: (
         "time|t|zeit|tid|temps|tiempo|seconds",
         "elapsed(?:time)?|timefromstartofsimulation",
-        "(?:utc|local|source|pc)?(?:timestamp|datetime|dateandtime|time|epoch|unixtime|zeitstempel|ts)"
-        "s?(?:utc|local|cet)?|utc|xvalue",
+        "(?:utc|local|source|pc)?(?:timestamps?|datetimes?|dateandtime|time|epoch|unixtime|zeitstempel|ts)"
+        "(?:utc|local|cet)?|utc|xvalue",
         "date|datum",
     ),
     ch.AZIMUTH: (

@@ -17,8 +17,8 @@ _SLOW_HOLE_S: Final = 600.0  # our choice
 _CONTROLLER_CHANNELS: Final = (ch.SPEED, ch.POWER, *ch.pitch_channels(ch.MAX_BLADES))
 _CONTROLLER_HOLE_S: Final = 2.5  # our choice
 """A controller's log is often merged in at one row a second, with empty cells between."""
-_GAUGE_HOLE_S: Final = {"flap": 2.25, "edge": 1.25}  # our choice, checked by spoilings.py
-"""Root loads are mostly 1P to 3P, which their autoregression carries further than a tower's ringing."""
+_GAUGE_HOLE_S: Final = {"flap": 2.25, "edge": 1.25}  # our choice
+"""Root loads are mostly 1P to 3P, which autoregression carries further than a tower's ringing."""
 
 
 def resample(time: Floats, values: Floats, grid: Floats, longest_s: float = MAX_HOLE_S) -> Floats:

@@ -47,7 +47,7 @@ _HOURS_AHEAD: Final = {
 _ZONE: Final = rf"[(\[]?(?P<zone>{'|'.join(_HOURS_AHEAD)}|[a-z]+/[a-z_/]+)[)\]]?"
 _CLOCK: Final = (
     r"(?P<a>\d{1,3}):(?P<b>\d{2})(?::(?P<c>\d{2}))?(?:[.,:](?P<fraction>\d+))?"
-    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?:z|utc|gmt)??"
+    r"\s*(?P<half>[ap]\.?m\b\.?)?\s*(?:z|utc|gmt)??"
     rf"(?:(?P<zh>[-+]\d{{1,2}}):?(?P<zm>\d{{2}})?)?\s*(?:{_ZONE})?"
 )
 _STAMP: Final = re.compile(rf"(?:(?P<date>{_DATE})(?:[t_,\s]+|$))?(?:{_CLOCK})?", re.IGNORECASE)

@@ -54,6 +54,11 @@ class ClockWatch:
                 for order in orders
                 if name in block.channels
             }
+            for order in orders:
+                pair = [f"{order} {name}" for name in (ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT)]
+                if phasors.keys() >= set(pair):  # They share their noise, and their parts do not.
+                    left, right = (phasors[name] for name in pair)
+                    phasors |= dict(zip(pair, (right + left, right - left), strict=True))
             for pooled in _POOLED if phasors else ():
                 self._rows[sensors, pooled].append(facts | phasors)
                 if len(self._rows[sensors, pooled]) == pooled * _MOST_ROWS:

@@ -21,6 +21,7 @@ FASTEST_ROTOR_RPM: Final = 300.0  # our choice
 """A speed over this, with no azimuth to bear it out, is taken for a generator's."""
 _BRIDGED_S: Final = 3.0  # our choice; the longest hole in the azimuth that the speed may bridge
 _SPARSE_S: Final = 0.6  # our choice
+_WOBBLE: Final = np.radians(9)  # our choice; an azimuth in steps of 30° has 7.5°
 _SPEED_UNITS: Final = {"rad/s": RPM, "°/s": 6.0, "Hz": 1 / 60}
 _CONVERTED: Final = "The azimuth is in {}, not degrees, and was converted."
 _AZIMUTH_UNITS: Final = {"radians": 180 / np.pi, "turns": 360.0}
@@ -70,8 +71,11 @@ class Rotation:
             self._log.warn("unit_converted", _CONVERTED.format(unit))
             azimuth, own = azimuth * _AZIMUTH_UNITS[unit], own * _AZIMUTH_UNITS[unit]
         self._reconcile(own / RPM, measured)
+        speed = self._rpm(rows, time)
+        if speed is not None and azimuth_repair.wobble(time, azimuth, speed * RPM) > _WOBBLE:
+            return drop(channels, ch.AZIMUTH, "moves in jerks that hide its true time", self._log)
         mended = np.full(len(rows), np.nan)
-        mended[known] = self._repaired(time, azimuth, own, self._rpm(rows, time), window.rate_hz)
+        mended[known] = self._repaired(time, azimuth, own, speed, window.rate_hz)
         channels[ch.AZIMUTH] = resample(rows, np.degrees(mended), rows, _BRIDGED_S)
         self._source = "channel"
 

@@ -16,7 +16,7 @@ from ...schemas.settings.recording import PULSE
 
 _MOST_CODES: Final = 64  # our choice
 _LEAST_WRAPS, _LEAST_LEVELS = 4, 8  # our choice
-_WRAP_STEPS: Final = 8.0  # our choice; the range that wraps is at least so many large steps
+_WRAP_STEPS: Final = 4.0  # our choice; the range that wraps is at least so many large steps
 
 
 def screened(chunks: Iterable[Samples], log: IngestLog) -> Iterator[Samples]:
@@ -73,11 +73,13 @@ def _wrap(values: FloatArray) -> tuple[float, float] | None:
     gaps = np.diff(levels)
     widest, period = int(gaps.argmax()), span + float(gaps.min())
     usual = float(np.percentile(abs(steps[~leaps]), 95))
-    if (
-        min(widest + 1, len(gaps) - widest) < _LEAST_LEVELS
-        or min(gaps[widest], span / _WRAP_STEPS) < 2 * usual
-        or np.median(period - abs(steps[leaps])) > 2 * usual
-    ):
+    below, above = levels[: widest + 1], levels[widest + 1 :]
+    if min(len(below), len(above)) < _LEAST_LEVELS or span < _WRAP_STEPS * usual:
+        return None
+    # A signal with two levels jumps between their middles, but this one between its very ends.
+    tails = np.percentile(below, 5) - below[0], above[-1] - np.percentile(above, 95)
+    dense = tails[0] < 0.12 * np.ptp(below) and tails[1] < 0.12 * np.ptp(above)
+    if not dense or gaps[widest] < 0.1 * span or np.median(period - abs(steps[leaps])) > 2 * usual:
         return None
     middle = float(levels[widest] + gaps[widest] / 2)
     unsigned = abs(levels[0]) < usual or np.median(values) < middle

@@ -34,7 +34,9 @@ def find_dropouts(
     moving, sensor = (steps > 0).sum(axis=1), is_sensor[columns]
     least = np.where(np.isinf(smallest[columns]), 0, smallest[columns])
     sudden = abs(value - near[:, 0]) > SUDDEN * steps.max(axis=1) + least
-    zero = sensor & (value == 0) & (moving == _NEIGHBOURS - 1)
+    # A coarse converter does hold zero, and its steps come in few sizes.
+    sizes = 1 + (np.diff(np.sort(steps, axis=1)) > 1e-3 * steps.max(axis=1)[:, None]).sum(axis=1)
+    zero = sensor & (value == 0) & (sizes >= _LIVELY_STEPS)
     # Pitch and power may rest, and then only zero or a large code is plainly no reading.
     plain = np.where(
         value == 0, (last > 2) & (last < _LEAST_CODE), abs(value) > 10 * last + _LEAST_CODE

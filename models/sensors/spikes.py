@@ -42,7 +42,7 @@ def find_spikes(samples: np.ndarray, smallest: np.ndarray) -> Spikes:
     each = np.arange(len(rows))
     spike = ~sound[:, 3] & ~np.isnan(near[:, 3]) & sound[each, 3 - before] & sound[each, 3 + after]
     line = (near[each, 3 - before] * after + near[each, 3 + after] * before) / (before + after)
-    leap = abs(near[:, 3] - near[:, 2]) > _LEAP_STEPS * (scale + smallest[columns])
+    leap = abs(near[:, 3] - near[:, 2]) > _LEAP_STEPS * (steps[:, REACH - 2] + smallest[columns])
     returns = sound[:, 3] & sound[each, 3 - before]  # From a spike.
     found = spike | (leap & (steps[:, REACH // 2] > 0) & ~returns)
     return Spikes(rows[found], columns[found], np.where(spike, line, np.nan)[found])

@@ -83,6 +83,15 @@ def repair(time: FloatArray, azimuth: FloatArray, speed: FloatArray) -> Repair:
     return Repair(turned + running_mean(rest, time, span_s), int(outlying.sum()), scatter)
 
 
+def wobble(time: FloatArray, azimuth: FloatArray, speed: FloatArray) -> float:
+    """How far the azimuth usually is from where the speed puts it, over some seconds."""
+    rest = np.exp(1j * (azimuth - integral(speed, time)))
+    real, imaginary = (
+        running_mean(part, time, 2 * _SPAN_S) for part in (np.real(rest), np.imag(rest))
+    )
+    return float(np.median(abs(np.angle(rest * (real - 1j * imaginary)))))
+
+
 def lag(time: FloatArray, azimuth: FloatArray, speed: FloatArray) -> tuple[float, float]:
     """How long an unwrapped azimuth trails the measured speed, and that figure's uncertainty.
 

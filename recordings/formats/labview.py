@@ -102,4 +102,9 @@ class _Segment:
         return row[place].strip() if place < len(row) else ""
 
     def _fact(self, key: str, place: int) -> str:
-        return self._cell(key, place) or self._cell(key, 1)
+        """Writers put a channel's under its column, or else list them without the X columns."""
+        channels = [n for n, name in enumerate(self.header[_X]) if name not in (_X, "Comment", "")]
+        given = [cell for cell in self.header.get(key, ())[1:] if cell.strip()]
+        if len(given) == len(channels):
+            return given[channels.index(place)].strip()
+        return self._cell(key, place) or (self._cell(key, 1) if key != "Y_Unit_Label" else "")

@@ -1,6 +1,8 @@
 """ASAM's MDF, versions 3 and 4, through asammdf."""
 
+import gc
 import logging
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,8 +19,7 @@ logging.getLogger("asammdf").setLevel(logging.CRITICAL)
 
 def open_mdf(path: Path, settings: RecordingSettings) -> Table:
     series = []
-    with MDF(path) as opened:
-        file: Any = opened
+    with _opened(path) as file:
         start_s = file.header.start_time.timestamp()
         for number, group in enumerate(file.groups):
             rows, name = group.channel_group.cycles_nr, getattr(group.channel_group, "acq_name", "")
@@ -31,6 +32,18 @@ def open_mdf(path: Path, settings: RecordingSettings) -> Table:
                     column, read = Column(channel.name, unit, name), partial(_values, number, index)
                 series.append(Series(column, rows, read, str(number)))
     return table_of_series(str(path), "MDF", series, lambda: MDF(path))
+
+
+def _opened(path: Path) -> Any:
+    """What asammdf has half built of a damaged file prints a traceback when it is collected."""
+    hook = sys.unraisablehook
+    try:
+        return MDF(path)
+    except Exception as error:
+        sys.unraisablehook, cause = lambda _: None, str(error)
+    gc.collect()
+    sys.unraisablehook = hook
+    raise ValueError(cause)
 
 
 def _times(group: int, start_s: float, file: Any, start: int, stop: int) -> np.ndarray:

@@ -31,7 +31,7 @@ def record(name="fleet/T05/2.parquet"):
     return _read(name).copy()
 
 
-def analysed(data, recording=None, sized=True, **turbine):
+def analysed(data, recording=None, sized=True, name="T", **turbine):
     """``data`` is a path or a DataFrame, or a list of them."""
     own = TurbineSettings(signature="known" if sized else None, **turbine)
     settings = Settings(turbine=own, recording=RecordingSettings(**recording or {}))
@@ -44,7 +44,7 @@ def analysed(data, recording=None, sized=True, **turbine):
             else:
                 yield from (open_table(p, settings.recording) for p in list_recordings([item]))
 
-    return analyze_tables(tables(), fleet, "T").analysis
+    return analyze_tables(tables(), fleet, name).analysis
 
 
 @cache
@@ -54,6 +54,10 @@ def clean(name="fleet/T05/2.parquet", rows=None, without=()):
 
 def causes(analysis):
     return [(alarm.cause, alarm.blades) for alarm in analysis.alarms]
+
+
+def codes(analysis):
+    return {note.code for note in analysis.notes}
 
 
 def assert_finds_the_fault(analysis, blade=3, errors=TRUE_ERROR_DEG):

@@ -27,6 +27,13 @@ def test_a_channels_own_name_is_recognised_in_its_own_unit(role):
         ("Nacelle side-to-side acceleration [mg]", "accel_ss_m_s2", 0.0098067),
         ("ACCEL_FA_LEFT_G", "accel_fa_left_m_s2", 9.8067),
         ("NcIMUTAxs (m/s^2)", "accel_fa_m_s2", 1),
+        ("B2RootMyr (N-m)", "flap2_knm", 0.001),
+        ("NcIMUTAgys (m/s^2)", "accel_ss_m_s2", 1),
+        ("WT07/WROT1.RotSpd.mag.f [rpm]", "rotor_speed_rpm", 1),
+        ("WGEN.RotSpd (rad/s)", "generator_speed_rpm", 9.5493),
+        ("WROT.PtAngValBl3 (deg)", "pitch3_deg", 1),
+        ("Blade angle (pitch position) B (°)", "pitch2_deg", 1),
+        ("wtc_MainSRpm_mean", "rotor_speed_rpm", 1),
         ("time_ms", "time_s", 0.001),
         ("wind_speed_m_s", "wind_speed_m_s", 1),
     ],
@@ -43,7 +50,8 @@ def test_usual_names_and_units_are_recognised(name, role, to_own_unit):
         "Blade 1 pitch rate",
         "Demanded generator speed",
         "Nacelle yaw angle",
-        "NacYaw",
+        "Gearbox.Speed",
+        "Yaw/Power",
         "Wind direction",
         "Reactive power",
         "RootMzb1",
@@ -54,3 +62,19 @@ def test_usual_names_and_units_are_recognised(name, role, to_own_unit):
 )
 def test_names_that_only_look_alike_are_not(name):
     assert recognise(Column(name)) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "sign"),
+    [
+        *((f"{mark}NcIMUTAxs", -1) for mark in "-_mM"),
+        ("MRootMyb1", -1),
+        ("Mflap1", 1),
+        ("Myb1", 1),
+        ("_time", 1),
+        ("NacYaw", -1),  # OpenFAST counts it anticlockwise.
+        ("Nacelle position", 1),
+    ],
+)
+def test_a_name_can_give_the_sign(name, sign):
+    assert recognise(Column(name)).sign == sign

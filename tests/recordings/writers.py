@@ -6,7 +6,9 @@ import struct
 import h5py
 import numpy as np
 import pandas as pd
+import pyuff
 from nptdms import ChannelObject, TdmsWriter
+from scipy.io import savemat
 
 BLADES = (1, 2, 3)
 FAST_NAMES = {
@@ -230,7 +232,129 @@ def hdf5_general_time_series(frame, folder):
     return path
 
 
+def labview(x_columns, segment_rows=10**9, decimal="."):
+    """With X that starts again in each segment."""
+
+    def write(frame, folder):
+        names, units = zip(*list(FAST_NAMES.values())[1:], strict=True)
+        lines = ["LabVIEW Measurement\t", f"Decimal_Separator\t{decimal}", "***End_of_Header***\t"]
+        for first in range(0, len(frame), segment_rows):
+            part, stamp = frame[first : first + segment_rows], _stamps(frame)[first]
+            facts = {"Date": f"{stamp:%Y/%m/%d}", "Time": f"{stamp:%H:%M:%S.%f}", "X0": "0"}
+            facts = {key: [fact] * len(names) for key, fact in (facts | {"Delta_X": "0.1"}).items()}
+            header = [[key, *row] for key, row in (facts | {"Y_Unit_Label": units}).items()]
+            lines += ["\t", *("\t".join(row).replace(".", decimal) for row in header)]
+            x = np.arange(len(part)) / 10 * (np.nan if x_columns == "No" else 1)
+            columns = [("X_Value", x)]
+            for name, column in zip(names, list(FAST_NAMES)[1:], strict=True):
+                columns += [("X_Value", x)] * (x_columns == "Multi" and len(columns) > 1)
+                columns.append((name, part[column].to_numpy()))
+            table = pd.DataFrame(np.transpose([values for _, values in columns]))
+            lines += ["***End_of_Header***", "\t".join([*(n for n, _ in columns), "Comment"])]
+            lines += table.to_csv(sep="\t", decimal=decimal, header=False, index=False).splitlines()
+        (path := folder / "run.lvm").write_text("\r\n".join([*lines, ""]), "cp1252", newline="")
+        return path
+
+    return write
+
+
+def universal(binary):
+    def write(frame, folder):
+        file = pyuff.UFF(str(path := folder / "run.uff"))
+        for column, (name, unit) in list(FAST_NAMES.items())[1:]:
+            places = dict.fromkeys(("rsp_node", "rsp_dir", "ref_node", "ref_dir", "func_type"), 1)
+            data = {"data": frame[column].to_numpy(), "x": np.arange(len(frame)) / 10}
+            labels = {"id1": name, "ordinate_axis_units_lab": unit.replace("·", "")}
+            kinds = {
+                "type": 58,
+                "binary": binary,
+                "abscissa_spacing": 1,
+                "orddenom_spec_data_type": 0,
+            }
+            kinds |= {"abscissa_spec_data_type": 17, "ordinate_spec_data_type": 0}
+            file.write_sets(places | data | labels | kinds, "add")
+        return path
+
+    return write
+
+
+def matlab_vectors(frame, folder):
+    savemat(path := folder / "run.mat", {name: frame[name].to_numpy() for name in FAST_NAMES})
+    return path
+
+
+def matlab_matrix(frame, folder):
+    names, units = (
+        np.array(row, object) for row in zip(*list(FAST_NAMES.values())[1:], strict=True)
+    )
+    log = {"data": frame[list(FAST_NAMES)[1:]].to_numpy(), "names": names, "units": units, "Fs": 10}
+    savemat(path := folder / "run.mat", {"log": log}, do_compression=True)
+    return path
+
+
+def matlab_hdf5(frame, folder):
+    with h5py.File(path := folder / "run.mat", "w", userblock_size=512) as file:
+        file["fs"] = [[10.0]]
+        for name in list(FAST_NAMES)[1:]:
+            file[name] = frame[name].to_numpy()[None]
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    return path
+
+
+def mdf(frame, folder):
+    """The controller's group is slower, and some of a gauge's samples are marked invalid."""
+    from asammdf import MDF, Signal
+
+    file, invalid = MDF(version="4.10"), frame.index % 200 // 5 == 7
+    for step in (1, 5):
+        signals = []
+        for column, (name, unit) in list(FAST_NAMES.items())[1:]:
+            if column.endswith("_knm") == (step == 1):
+                bits = invalid if column == "flap1_knm" else None
+                values = frame[column] + (0 if bits is None else 900 * bits)
+                time = frame.time_s.to_numpy()[::step]
+                signals.append(
+                    Signal(values.to_numpy()[::step], time, unit, name, invalidation_bits=bits)
+                )
+        file.append(signals)
+    file.save(path := folder / "run.mf4")
+    return path
+
+
+def hdf5_group_per_run(frame, folder):
+    with h5py.File(path := folder / "run.h5", "w") as file:
+        for number, part in enumerate((frame[: len(frame) // 2], frame[len(frame) // 2 :])):
+            group = file.create_group(f"run {number}")
+            group.attrs.update(dt=0.1, start_time=str(_stamps(part).iloc[0]))
+            group.update({name: part[name].to_numpy() for name in list(FAST_NAMES)[1:]})
+    return path
+
+
+def long_with_units(frame, folder):
+    rows = frame[list(FAST_NAMES)].assign(time_s=_stamps(frame)).melt("time_s", value_name="Value")
+    tags, units = zip(*rows.pop("variable").map(FAST_NAMES), strict=True)
+    rows = rows.assign(
+        Asset="WT05", TagName=[f"North.{tag}" for tag in tags], Unit=units, Status="Good"
+    )
+    rows.rename(columns={"time_s": "DateTime"}).to_csv(
+        path := folder / "run.csv", sep=";", decimal=",", index=False
+    )
+    return path
+
+
 WRITERS = {
+    "LabVIEW": labview("One"),
+    "LabVIEW with no X, in segments": labview("No", 700, ","),
+    "LabVIEW with an X for each channel": labview("Multi", 1500),
+    "universal file": universal(0),
+    "universal file, binary": universal(1),
+    "MATLAB vectors": matlab_vectors,
+    "MATLAB matrix in a struct": matlab_matrix,
+    "MATLAB 7.3": matlab_hdf5,
+    "MDF 4": mdf,
+    "HDF5 with a group for each run": hdf5_group_per_run,
+    "long format with units": long_with_units,
     "OpenFAST text": openfast_text,
     **{f"OpenFAST binary {kind}": openfast_binary(kind) for kind in (1, 2, 3, 4)},
     "HAWC2 text": hawc2(False),

@@ -221,3 +221,25 @@ def test_a_spike_at_every_turn_is_mended_and_counted(size, width):
     assert all(block.spikes.keys() == {"yaw_moment_knm"} for block in found)
     for block in found:
         assert block.channels["yaw_moment_knm"][:3] == pytest.approx((0, 100, 0), abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "spoilt",
+    [
+        lambda x, lost: np.where(lost, 0, x),
+        lambda x, lost: np.where(lost, -1234.5, x),
+        lambda x, lost: np.where(lost, 999999, x),
+        lambda x, lost: np.where(np.roll(lost, 300), x % 65.536, x),
+    ],
+)
+def test_a_dropout_in_disguise_spoils_no_block_however_the_frames_are_cut(spoilt):
+    channels = shaking()
+    time = np.arange(len(channels["accel_ss_m_s2"])) / RATE_HZ
+    values = channels["accel_ss_m_s2"] + np.random.default_rng(0).normal(0, 1e-4, len(time))
+    channels["accel_ss_m_s2"] = spoilt(values - 0.02, abs(time - 70) < 0.35)
+    found = blocks(run(framed(channels)))
+    kept = [block for block in found if not block.bad_channels]
+    assert all_true(kept) and len(found) - 2 <= len(kept) < len(found)
+    assert [block.bad_channels for block in blocks(run(framed(channels, [703, 1500])))] == [
+        block.bad_channels for block in found
+    ]
