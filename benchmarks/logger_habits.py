@@ -29,11 +29,11 @@ class Logged:
 
     @property
     def sensors(self) -> list[str]:
-        return [name for name in self.data if name in ch.SENSOR_CHANNELS]
+        return [name for name in self.data.columns if name in ch.SENSOR_CHANNELS]
 
     @property
     def controller(self) -> list[str]:
-        return [name for name in self.data if name in ch.OPERATING_CHANNELS]
+        return [name for name in self.data.columns if name in ch.OPERATING_CHANNELS]
 
     def some(self, random: Random, of: list[str]) -> list[str]:
         return list(random.choice(of, random.integers(1, 3), replace=False))

@@ -16,7 +16,7 @@ _MOST_APART_S: Final = 120.0  # our choice; a time that starts further off count
 
 
 class _Clock(NamedTuple):
-    index: int
+    place: int
     first: Floats
     """Its first rows, in seconds."""
 
@@ -31,7 +31,7 @@ def by_time_columns(table: Table) -> Table:
     clocks = [c for c in clocks if c is clocks[0] or _is_beside(c.first, clocks[0].first)]
     if all(_is_same(clock.first, clocks[0].first) for clock in clocks):
         return table
-    places = np.array([clock.index for clock in clocks])
+    places = np.array([clock.place for clock in clocks])
     ends = _last_filled(table)
     trailing = places[0] > 0 and places[-1] == len(table.columns) - 1
     columns = []
@@ -63,7 +63,7 @@ def _clock(table: Table, index: int, values: Floats) -> _Clock | None:
 def _is_beside(time: Floats, other: Floats) -> bool:
     """Whether it starts about when the other does, and counts in a unit that makes sense."""
     steps = [np.median(np.diff(each[np.isfinite(each)])) for each in (time, other)]
-    return (
+    return bool(
         abs(np.nanmin(time) - np.nanmin(other)) < _MOST_APART_S and 2e-3 < steps[0] / steps[1] < 500
     )
 

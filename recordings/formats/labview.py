@@ -87,7 +87,7 @@ class _Segment:
         first, step = (
             float(self._fact(k, place).replace(",", ".") or "nan") for k in ("X0", "Delta_X")
         )
-        return first + step * (self._rows + np.arange(len(table)))
+        return first + step * (self._rows + np.arange(len(table), dtype=np.float64))
 
     def _placed(self, x: Floats, place: int) -> Floats:
         """X counts from the channel's first stamp, unless it starts again in a later segment."""
