@@ -46,7 +46,7 @@ services:
       test: [CMD, /opt/kafka/bin/kafka-topics.sh, --bootstrap-server, "kafka:19092", --list]
 
   redis:
-    image: redis:7.2.7-alpine
+    image: redis:8.8.0-alpine
     restart: unless-stopped
     command: [redis-server, /etc/redis.conf, --protected-mode, "no"]
     ports: ["127.0.0.1:6379:6379"]

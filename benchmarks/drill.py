@@ -32,6 +32,9 @@ class Drill:
         self.gateways = {gateway.id: gateway for gateway in gateways}
         self.applied: Counter[tuple[str, int]] = Counter()
         """How often each turbine's command changed what its gateway has in force."""
+        self.halted: set[str] = set()
+        self.against_a_halt = 0
+        """Commands other than ways back that came for a turbine while it was in ``halted``."""
         self._heard: Counter[str] = Counter()
 
     def step(self, meanwhile: Callable[[], object] = lambda: None) -> None:
@@ -55,6 +58,9 @@ class Drill:
         for command in self.rig.read(self.rig.topics.commands, Command):
             position[command.turbine] += 1
             if position[command.turbine] > self._heard[command.turbine]:
+                self.against_a_halt += (
+                    command.turbine in self.halted and command.purpose != "revert"
+                )
                 gateway = self.gateways[command.turbine]
                 before = gateway.guard.stamp(0)
                 acks.append(gateway.handle(command))

@@ -6,7 +6,7 @@ import tempfile
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, Final, Self, TypeVar
@@ -19,9 +19,10 @@ from redis import RedisError
 from benchmarks.worker_process import ROTORTRIM, WorkerProcess, until
 from rotortrim.connections.kafka import connect_admin, kafka_options
 from rotortrim.connections.redis import connect_redis
-from rotortrim.connections.topics import ensure_topics, partition_of, topic_names
+from rotortrim.connections.topics import describe, ensure_topics, partition_of, topic_names
 from rotortrim.schemas.base import Message
 from rotortrim.schemas.codec import decode, encode, encode_frame
+from rotortrim.schemas.errors import InputError
 from rotortrim.schemas.frames import Frame
 from rotortrim.schemas.settings import load_settings
 from rotortrim.streams.worker.fleet_view import FleetView
@@ -59,7 +60,7 @@ class Rig:
         self.store = Store(self.redis, self.keys.prefix)
         self._loop = asyncio.Runner()
         self._options = kafka_options(self.settings.kafka)
-        self._relay = Relay(self._options)
+        self._relay = Relay(self.settings.kafka)
 
     def start_worker(self, launcher: Sequence[str] = ROTORTRIM) -> WorkerProcess:
         log = self.folder / f"worker-{len(self.workers)}.log"
@@ -87,7 +88,7 @@ class Rig:
 
     def ends(self, *topics: str) -> dict[TopicPartition, int]:
         places = [TopicPartition(name, key) for name in topics for key in range(self.partitions)]
-        return self._loop.run(self._relay.ends(places))
+        return self._loop.run(self._relay.reader.ends(places))
 
     def done(self, stage: str, topic: str) -> int:
         """How many of a topic's records a stage has committed."""
@@ -105,6 +106,7 @@ class Rig:
         try:
             return all(self._drained(*pair) for pair in zip(STAGES, inputs, strict=True))
         except (RedisError, KafkaError):
+            self.store.disconnect()
             return False
 
     def settle(self, timeout_s: float = 120) -> None:
@@ -119,13 +121,28 @@ class Rig:
         for key in self.redis.scan_iter(f"{self.keys.prefix}:*"):
             self.redis.unlink(key)
 
+    def recreate(self, topic: str) -> None:
+        with closing(connect_admin(self.settings.kafka)) as admin:
+            before = describe(admin, [topic])[topic].id
+            admin.delete_topics([topic])
+
+            def anew() -> bool:
+                with suppress(InputError):
+                    ensure_topics(self.settings.kafka)
+                return {one.id for one in describe(admin, [topic]).values()} - {before} != set()
+
+            until(anew)
+        self.reconnect()
+
     def reconnect(self) -> None:
         """Drop this side's clients, after the broker was stopped."""
         self._loop.run(self._relay.close())
 
     def _drained(self, stage: str, topics: list[str]) -> bool:
-        if sum(self.done(stage, topic) for topic in topics) < sum(self.ends(*topics).values()):
-            return False
+        stored = [self.store.progress(stage, key) for key in range(self.partitions)]
+        for (topic, key), end in self.ends(*topics).items():
+            if (progress.done[topic] if (progress := stored[key]) else 0) != end:
+                return False
         shards = (self.keys.shard(stage, key) for key in range(self.partitions))
         return not any(self.redis.hstrlen(shard, "outbox") for shard in shards)
 

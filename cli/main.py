@@ -23,7 +23,7 @@ COMMANDS = {
         "invert",
     ),
     "On Kafka": ("worker", "replay", "simulate"),
-    "Operate a fleet": ("status", "approve", "halt", "resume", "accept", "audit"),
+    "Operate a fleet": ("status", "approve", "halt", "resume", "accept", "audit", "repartition"),
     "Integrate": ("schema",),
 }
 

@@ -1,7 +1,9 @@
 """What the commands that operate a running fleet share."""
 
 import getpass
-from contextlib import AbstractContextManager
+import importlib
+import sys
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Final, Literal
 
@@ -12,7 +14,10 @@ from ..schemas.text import plain
 from .console import console, print_json
 
 if TYPE_CHECKING:
+    from ..jobs.halt import Given
     from ..jobs.operate import Action, ControlRoom
+    from ..schemas.operations import TrimStatus
+    from ..schemas.settings import Settings
 
 Turbine = Annotated[str, Argument(metavar="TURBINE", help="The turbine's id.")]
 TurbineOrFleet = Annotated[
@@ -28,16 +33,23 @@ Wait = Annotated[
 MAX_NAME_LENGTH: Final = 200
 
 
-def enter(
-    config: Path | None, broker: str | None, redis: str | None
-) -> AbstractContextManager["ControlRoom"]:
+def settings_of(config: Path | None, broker: str | None, redis: str | None) -> "Settings":
     from ..schemas.errors import needs_extra
     from ..schemas.settings import load_settings
     from ..schemas.settings.root import with_servers
 
     with needs_extra("worker", "Operating a fleet"):
-        from ..jobs.operate import control_room
-    return control_room(with_servers(load_settings(config), broker, redis))
+        importlib.import_module("..jobs.operate", __package__)
+    return with_servers(load_settings(config), broker, redis)
+
+
+def enter(
+    config: Path | None, broker: str | None, redis: str | None
+) -> AbstractContextManager["ControlRoom"]:
+    settings = settings_of(config, broker, redis)
+    from ..jobs.operate import control_room
+
+    return control_room(settings)
 
 
 def checked_id(turbine: str) -> str:
@@ -68,25 +80,67 @@ def give(
     name = operator(by)
     done = room.order(action, turbine, name, wait_s, proposal)
     trimming = room.view.trim_statuses(turbine).get(turbine)
+    _tell(action, turbine, name, proposal, done, trimming, as_json, news)
+
+
+def halt(settings: "Settings", turbine: str | None, by: str, wait_s: float, as_json: bool) -> None:
+    from ..jobs.halt import halt_fleet, halt_turbine
+    from ..jobs.operate import control_room
+
+    if turbine is None:
+        _warn_of(halt_fleet(settings, by))
+        news = "Trimming is halted for the whole fleet. Lift that with: rotortrim resume"
+        tell_fleet("halt", by, as_json, news)
+        return
+    known = True
+    order, given = halt_turbine(settings, turbine, by)
+    _warn_of(given)
+    done, trimming = False, None
+    if not given.redis:
+        with suppress(InputError), control_room(settings) as room:  # The halt holds all the same.
+            known = bool(room.view.diagnoses(turbine))
+            done = room.carried_out(order, 0 if given.kafka else wait_s)
+            trimming = room.view.trim_statuses(turbine).get(turbine)
+    if not known:  # A turbine may be halted before its first frame, so this is not an error.
+        print(f"warning: no data has come from {turbine!r}. Check the id.", file=sys.stderr)
+    _tell("halt", turbine, by, None, done, trimming, as_json, "halted until it is resumed.")
+
+
+def tell_fleet(action: Literal["halt", "resume"], by: str, as_json: bool, news: str) -> None:
     if as_json:
-        order = {"action": action, "turbine": turbine, "by": name, "proposal": proposal}
+        print_json({"action": action, "turbine": None, "by": by, "carried_out": True})
+    else:
+        say(news)
+
+
+def _warn_of(given: "Given") -> None:
+    for other, failure in (("Kafka", given.redis), ("Redis", given.kafka)):
+        if failure:
+            print(
+                plain(f"warning: the halt holds, but only {other} has it. {failure}"),
+                file=sys.stderr,
+            )
+
+
+def _tell(
+    action: str,
+    turbine: str,
+    by: str,
+    proposal: int | None,
+    done: bool,
+    trimming: "TrimStatus | None",
+    as_json: bool,
+    news: str,
+) -> None:
+    if as_json:
+        order = {"action": action, "turbine": turbine, "by": by, "proposal": proposal}
         print_json(order | {"carried_out": done, "trimming": trimming})
     elif not done:
-        say(f"{turbine}: no worker has taken the order yet. It waits in Kafka until one does.")
+        say(f"{turbine}: no worker has taken the order yet. It waits until one does.")
     else:
         say(f"{turbine}: {news}")
         if trimming and action != "accept":
             say(f"Trimming is now {trimming.phase.replace('_', ' ')}. {trimming.reason}")
-
-
-def give_fleet(
-    room: "ControlRoom", action: Literal["halt", "resume"], by: str | None, as_json: bool, news: str
-) -> None:
-    order = room.order_fleet(action, operator(by))
-    if as_json:
-        print_json({"action": action, "turbine": None, "by": order.by, "carried_out": True})
-    else:
-        say(news)
 
 
 def say(line: str, style: str | None = None) -> None:

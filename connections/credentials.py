@@ -20,29 +20,31 @@ class Secret(str):
         return "'***'"
 
 
-def read_password(table: str, file: str | None) -> Secret | None:
-    """The password for ``[kafka]`` or ``[redis]``: from its file, else from the environment."""
+def read_password(table: str, file: str | None, name: str = "password") -> Secret | None:
+    """A password for ``[kafka]`` or ``[redis]``: from its file, else from the environment."""
     if file is None:
-        text = os.environ.get(password_variable(table))
+        text = os.environ.get(password_variable(table, name))
         return Secret(text) if text else None
-    try:
-        raw = Path(file).read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except OSError as error:
-        # The value is left out, in case the password itself was written there.
-        raise InputError(
-            f"{table}.password_file cannot be read ({error.strerror}). Check the path."
-        ) from None
-    except ValueError:
-        raise InputError(f"{table}.password_file is not UTF-8 text. Save it as UTF-8.") from None
+    text = read_secrets(f"{table}.{name}_file", file)
     lines = [line for line in text.replace("\r", "\n").split("\n") if line.strip()]
     if len(lines) != 1:
-        raise InputError(f"{table}.password_file must hold the password alone, on one line.")
+        raise InputError(f"{table}.{name}_file must hold the password alone, on one line.")
     return Secret(lines[0])
 
 
-def password_variable(table: str) -> str:
-    return f"ROTORTRIM_{table.upper()}_PASSWORD"
+def read_secrets(setting: str, file: str) -> str:
+    try:
+        raw = Path(file).read_bytes()
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        # The value is left out, in case the secret itself was written there.
+        raise InputError(f"{setting} cannot be read ({error.strerror}). Check the path.") from None
+    except ValueError:
+        raise InputError(f"{setting} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def password_variable(table: str, name: str = "password") -> str:
+    return f"ROTORTRIM_{table}_{name}".upper()
 
 
 def key_password(table: str) -> Secret:

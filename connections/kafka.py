@@ -1,6 +1,5 @@
 """Client options for Kafka, and a quick, clear error where it cannot be used."""
 
-import re
 import socket
 import ssl
 from collections.abc import Iterator
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Final
 
 from ..schemas.errors import InputError, needs_extra
 from ..schemas.settings.servers import KafkaSettings
+from .addresses import addresses
 from .credentials import (
     keep_sasl_out_of_logs,
     password_variable,
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 CONNECT_TIMEOUT_S: Final = 5
 BOOTSTRAP_TIMEOUT_S: Final = 10
-
-_ADDRESS: Final = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):([0-9]{1,5})")
 
 
 def kafka_options(kafka: KafkaSettings) -> dict[str, Any]:
@@ -51,8 +49,8 @@ def kafka_options(kafka: KafkaSettings) -> dict[str, Any]:
     return options
 
 
-def connect_admin(kafka: KafkaSettings) -> "KafkaAdminClient":
-    return _connect(kafka, "KafkaAdminClient", {})
+def connect_admin(kafka: KafkaSettings, **options: Any) -> "KafkaAdminClient":
+    return _connect(kafka, "KafkaAdminClient", options)
 
 
 def connect_producer(kafka: KafkaSettings, **options: Any) -> "KafkaProducer":
@@ -87,13 +85,7 @@ def _connect(kafka: KafkaSettings, client: str, own: dict[str, Any]) -> Any:
 
 
 def _addresses(kafka: KafkaSettings) -> list[tuple[str, int]]:
-    found = [_ADDRESS.fullmatch(address.strip()) for address in kafka.broker.split(",")]
-    if not all(match and 0 < int(match[3]) < 2**16 for match in found):
-        shown = kafka.broker.rpartition("@")[2]
-        raise InputError(
-            f"--broker (kafka.broker) is {shown!r}. Give HOST:PORT alone, such as 127.0.0.1:9092."
-        )
-    return [(match[1] or match[2], int(match[3])) for match in found if match]
+    return addresses(kafka.broker, "--broker (kafka.broker)", 9092)
 
 
 def _probe(address: tuple[str, int], context: ssl.SSLContext | None) -> str:

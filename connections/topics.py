@@ -1,5 +1,6 @@
-"""The topics' names, and their creation."""
+"""The topics' names, their creation, and what Kafka says of them."""
 
+from collections.abc import Iterable
 from contextlib import closing
 from typing import Any, Final, NamedTuple
 
@@ -17,6 +18,9 @@ RETENTION_DAYS: Final = {
     "rejected": 14,
 }
 """Orders and the audit trail are kept for ever: a halt must outlast the loss of Redis."""
+DAY_MS: Final = 86_400_000
+SEGMENTS: Final = 8
+"""Kafka deletes whole segments, so a record outstays its retention by up to one of these parts."""
 
 
 class Topics(NamedTuple):
@@ -31,6 +35,15 @@ class Topics(NamedTuple):
     control: str
     audit: str
     rejected: str
+    memory: str
+    """Compacted. The workers' copy of the state that would be dear to lose with Redis."""
+
+
+class Described(NamedTuple):
+    id: str
+    """A topic that is created anew gets another."""
+    partitions: int
+    replicas: int
 
 
 def topic_names(prefix: str) -> Topics:
@@ -53,32 +66,43 @@ def ensure_topics(kafka: KafkaSettings) -> int:
     with closing(connect_admin(kafka)) as admin, kafka_errors(kafka):
         from kafka.errors import TopicAuthorizationFailedError
 
-        counts = _partition_counts(admin, names)
-        missing = [name for name in names if name not in counts]
-        partitions = next(iter(counts.values()), kafka.partitions)
+        found = describe(admin, names)
+        missing = [name for name in names if name not in found]
+        partitions = common_partitions(found) or kafka.partitions
         try:
-            if missing and len(set(counts.values())) <= 1:
+            if missing:
                 _create(admin, missing, partitions, kafka.replication_factor)
-                counts = _partition_counts(admin, names)
         except TopicAuthorizationFailedError as error:
-            if not counts:
+            if not found:
                 raise InputError(
                     f"Kafka at {kafka.broker} shows no topic {kafka.prefix}.* to this client, nor "
                     "lets it create them. Start a worker first; check kafka.prefix and the ACLs."
                 ) from error
-    if len(set(counts.values())) > 1:
-        listing = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise InputError(
-            f"The topics must have equal numbers of partitions, but {listing}. "
-            "Create the odd ones anew, or set another kafka.prefix."
+        return common_partitions(describe(admin, names) if missing else found) or partitions
+
+
+def describe(admin: Any, names: Iterable[str]) -> dict[str, Described]:
+    """Those that exist, and that the client may see."""
+    return {
+        topic["name"]: Described(
+            str(topic.get("topic_id") or ""),
+            len(topic["partitions"]),
+            min(len(partition["replica_nodes"]) for partition in topic["partitions"]),
         )
-    return next(iter(counts.values()), partitions)
+        for topic in admin.describe_topics(list(names))
+        if topic["partitions"]
+    }
 
 
-def _partition_counts(admin: Any, names: Topics) -> dict[str, int]:
-    # Asking for all topics, not for ours by name, cannot make a broker create them its own way.
-    topics = admin.describe_topics()
-    return {topic["name"]: len(topic["partitions"]) for topic in topics if topic["name"] in names}
+def common_partitions(found: dict[str, Described]) -> int | None:
+    counts = {topic.partitions for topic in found.values()}
+    if len(counts) > 1:
+        listing = ", ".join(f"{name} has {topic.partitions}" for name, topic in found.items())
+        raise InputError(
+            f"The topics must have equal numbers of partitions, but {listing}. Create the odd "
+            f"ones anew, or stop the workers and run: rotortrim repartition {max(counts)}"
+        )
+    return next(iter(counts), None)
 
 
 def _create(admin: Any, names: list[str], partitions: int, replicas: int) -> None:
@@ -88,27 +112,37 @@ def _create(admin: Any, names: list[str], partitions: int, replicas: int) -> Non
         name: {
             "num_partitions": partitions,
             "replication_factor": replicas,
-            "configs": _configuration(name.rpartition(".")[2], replicas),
+            "configs": configuration(name, replicas),
         }
         for name in names
     }
+    allowed = []
     for topic in admin.create_topics(wanted, raise_errors=False)["topics"]:
         failure = errors.for_code(topic["error_code"])
         if failure is errors.InvalidReplicationFactorError:
             raise InputError(
                 f"kafka.replication_factor is {replicas}, but Kafka has fewer brokers. Lower it."
             )
-        if failure not in (errors.NoError, errors.TopicAlreadyExistsError):
+        if failure in (errors.NoError, errors.TopicAlreadyExistsError):
+            allowed.append(topic["name"])
+        elif failure is not errors.TopicAuthorizationFailedError:
             raise failure(f"{topic['name']}: {topic['error_message']}")
-    admin.wait_for_topics(names, timeout_ms=3000 * BOOTSTRAP_TIMEOUT_S)
+    if not allowed:
+        raise errors.TopicAuthorizationFailedError(", ".join(names))
+    admin.wait_for_topics(allowed, timeout_ms=3000 * BOOTSTRAP_TIMEOUT_S)
 
 
-def _configuration(kind: str, replicas: int) -> dict[str, str]:
+def configuration(topic: str, replicas: int) -> dict[str, str]:
+    kind = topic.rpartition(".")[2]
     days = RETENTION_DAYS.get(kind)
     return {
-        "cleanup.policy": "delete",
-        "retention.ms": str(days * 86_400_000 if days else -1),
+        "cleanup.policy": "compact" if kind == "memory" else "delete",
+        "retention.ms": str(days * DAY_MS if days else -1),
+        "segment.ms": str(min(days * DAY_MS // SEGMENTS, 7 * DAY_MS) if days else 7 * DAY_MS),
         # The broker's clock, not a sender's, tells a backlog from live data and drives retention.
         "message.timestamp.type": "LogAppendTime",
         "min.insync.replicas": str(max(1, replicas - 1)),
+        "unclean.leader.election.enable": "false",
+        # Not the broker's own choice, which a gateway's client may be unable to read.
+        "compression.type": "producer",
     }

@@ -19,8 +19,9 @@ allow() {
     "$KAFKA_ACLS" --add "$@"
 }
 
-allow "$WORKERS" "Create Read" "frames features diagnoses alarms commands acks control audit rejected" "$@"
-allow "$WORKERS" Write "features diagnoses alarms commands audit rejected" "$@"
+allow "$WORKERS" "Create Read DescribeConfigs" \
+    "frames features diagnoses alarms commands acks control audit rejected memory" "$@"
+allow "$WORKERS" Write "features diagnoses alarms commands audit rejected memory" "$@"
 allow "$WORKERS" Read "" --group "$PREFIX" "$@"
 
 allow "$OPERATORS" Write control "$@"

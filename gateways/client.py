@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from ..connections.kafka import connect_consumer, kafka_errors
-from ..connections.topics import ensure_topics, partition_of, topic_names
+from ..connections.signing import Keyring
+from ..connections.topics import ensure_topics, topic_names
 from ..schemas.base import MAX_ID_LENGTH
 from ..schemas.codec import decode, decode_frame, encode_frame
 from ..schemas.commands import Ack, Command
@@ -23,8 +23,7 @@ from ..schemas.settings import Settings
 from .turbine import GatewayTurbine, PitchController
 
 with needs_extra("gateway", "The gateway client"):
-    from kafka.structs import TopicPartition
-
+    from .command_feed import Arrival, CommandFeed
     from .uplink import WINDOW_BYTES, Uplink
 
 __all__ = ["GatewayClient", "PitchController"]
@@ -56,14 +55,11 @@ class GatewayClient:
                     f"The id {turbine!r} must be 1 to {MAX_ID_LENGTH} characters of valid text."
                 )
         self._kafka, self._ids = settings.kafka, frozenset(turbines)
-        partitions = ensure_topics(self._kafka)
+        self._keys, self._topic = Keyring.of(self._kafka), topic_names(self._kafka.prefix).commands
+        ensure_topics(self._kafka)
         with ExitStack() as stack:
             self._uplink = Uplink(self._kafka, clock, max_buffer_bytes)
             stack.callback(self._uplink.close)
-            self._commands = connect_consumer(
-                self._kafka, auto_offset_reset="earliest", reconnect_backoff_max_ms=2000
-            )
-            stack.callback(self._commands.close, timeout_ms=1000)
             try:
                 Path(state_folder).mkdir(parents=True, exist_ok=True)
                 self._steered = {
@@ -71,33 +67,19 @@ class GatewayClient:
                     for id_, controller in turbines.items()
                     if controller is not None
                 }
-                self._find_commands(partitions)
+                if self._steered:
+                    marks = {id_: turbine.bookmark for id_, turbine in self._steered.items()}
+                    self._commands = CommandFeed(self._kafka, marks)
+                    stack.callback(self._commands.close)
+                for id_, turbine in self._steered.items():
+                    turbine.bookmark = self._commands.starts[id_]
+                    turbine.save()
             except OSError as error:
                 raise InputError(
                     f"{state_folder}: the gateway cannot start from this folder ({error}). "
                     "Name one that it may write to."
                 ) from error
             self._close = stack.pop_all().close
-
-    def _find_commands(self, partitions: int) -> None:
-        """Carry on where each turbine stopped. One with no state ignores what was sent before."""
-        topic = topic_names(self._kafka.prefix).commands
-        places = {
-            id_: TopicPartition(topic, partition_of(id_, partitions)) for id_ in self._steered
-        }
-        if not places:
-            return
-        with kafka_errors(self._kafka):
-            self._commands.assign(list(set(places.values())))
-            ends = self._commands.end_offsets(list(set(places.values())))
-        starts = dict(ends)
-        for id_, turbine in self._steered.items():
-            end = ends[places[id_]]
-            turbine.offset = end if turbine.offset is None else min(turbine.offset, end)
-            turbine.save()
-            starts[places[id_]] = min(starts[places[id_]], turbine.offset)
-        for place, start in starts.items():
-            self._commands.seek(place, start)
 
     def send(
         self,
@@ -126,26 +108,23 @@ class GatewayClient:
         if not self._steered:
             time.sleep(timeout_s)
             return []
-        with kafka_errors(self._kafka):
-            batches = self._commands.poll(timeout_ms=int(1000 * timeout_s))
-        acks = [
-            ack for batch in batches.values() for record in batch if (ack := self._obey(record))
-        ]
-        for ack in acks:
-            self._uplink.answer(ack)
+        acks = []
+        for arrival in self._commands.poll(timeout_s):
+            if ack := self._obey(arrival):
+                self._uplink.answer(ack)
+                acks.append(ack)
         return acks
 
-    def _obey(self, record: Any) -> Ack | None:
-        id_ = (record.key or b"").decode(errors="replace")
-        turbine = self._steered.get(id_)
-        if turbine is None or record.offset < (turbine.offset or 0):
-            return None
+    def _obey(self, arrival: Arrival) -> Ack | None:
+        id_, record, bookmark = arrival
         try:
+            if id_ in self._keys:
+                self._keys.verify(id_, self._topic, record.value or b"", record.headers)
             command = decode(record.value, Command)
         except Unusable as error:
             log.warning("Passed over record %d for %r: %r", record.offset, id_, str(error))
             return None
-        return turbine.handle(command, record.offset)
+        return self._steered[id_].handle(command, bookmark)
 
     def flush(self, timeout_s: float = 30.0) -> bool:
         """Wait for Kafka to take every frame. False if some are still queued."""

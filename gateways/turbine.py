@@ -13,6 +13,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from ..connections.bookmarks import Bookmark
 from ..schemas.commands import Ack, Command
 from ..schemas.errors import InputError
 from ..schemas.frames import Frame, GatewayStamp
@@ -47,6 +48,9 @@ class Journal(Struct, kw_only=True, frozen=True):
     """Each trim that has been in force, from its ``clock_s`` on."""
     offset: int | None = None
     """Where to read commands from: at the last one, whose answer may not have got out."""
+    topic_id: str = ""
+    time_ms: int | None = None
+    """With ``offset``, the bookmark."""
 
 
 class GatewayTurbine:
@@ -63,16 +67,21 @@ class GatewayTurbine:
         self._guard = GatewayGuard.untrimmed(turbine, settings.trim, self._blades)
         self._path = folder / _file_name(turbine)
         journal = _load(self._path) or Journal(state=self._guard.state)
-        self.offset, self._history = journal.offset, journal.history
+        self._history = journal.history
+        self.bookmark = (
+            None
+            if journal.offset is None
+            else Bookmark(journal.topic_id, journal.offset, journal.time_ms)
+        )
         self._guard.state = journal.state
         if journal.intended and self._same(self._read_trim(), journal.intended.trim_deg):
             self._guard.state = journal.intended
             self._record(journal.intended.applied_s or clock())
         self._follow_controller()
 
-    def handle(self, command: Command, offset: int) -> Ack:
+    def handle(self, command: Command, bookmark: Bookmark) -> Ack:
         """Apply the command if it is new and safe. Whatever goes wrong becomes a refusal."""
-        self.offset = offset
+        self.bookmark = bookmark
         guard, now_s = self._guard, self._clock()
         try:
             self._follow_controller()
@@ -114,9 +123,9 @@ class GatewayTurbine:
                 )
 
     def save(self, intended: GatewayState | None = None) -> None:
-        journal = Journal(
-            state=self._guard.state, intended=intended, history=self._history, offset=self.offset
-        )
+        journal = Journal(state=self._guard.state, intended=intended, history=self._history)
+        if self.bookmark:
+            journal = replace(journal, **msgspec.structs.asdict(self.bookmark))
         _write_durably(self._path, msgspec.json.encode(journal))
 
     def _try_to_save(self) -> None:

@@ -3,19 +3,17 @@
 import difflib
 import time
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
-from typing import Any, Final, Literal, cast
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Literal, cast
 
 import msgspec
 from redis import Redis
 
-from ..connections.kafka import connect_producer, kafka_errors
 from ..connections.redis import connect_redis, redis_errors
-from ..connections.topics import ensure_topics, partition_of, topic_names
-from ..schemas.codec import encode
+from ..connections.topics import partition_of
 from ..schemas.errors import InputError
-from ..schemas.operations import FLEET_KEY, Control, FleetOrder, TrimStatus
+from ..schemas.operations import Control, TrimStatus
 from ..schemas.settings import Settings
 from ..schemas.status import FleetStatus, TurbineStatus, ranked
 from ..streams.detect.state import DetectState
@@ -23,8 +21,7 @@ from ..streams.state_codec import StateCodec
 from ..streams.worker.fleet_view import FleetView
 from ..streams.worker.keys import Keys
 from ..streams.worker.store import Store
-
-SEND_TIMEOUT_S: Final = 30
+from .halt import halt_fleet, halt_turbine, resume_fleet, send
 
 Action = Literal["approve", "halt", "resume", "accept"]
 
@@ -37,8 +34,7 @@ def control_room(settings: Settings) -> Iterator["ControlRoom"]:
 
 class ControlRoom:
     def __init__(self, settings: Settings, redis: Redis) -> None:
-        self._kafka = settings.kafka
-        self._topic = topic_names(settings.kafka.prefix).control
+        self._settings, self._kafka = settings, settings.kafka
         self._store = Store(redis, settings.kafka.prefix)
         self._redis, self._keys = redis, Keys(settings.kafka.prefix)
         self.view = FleetView(redis, settings.kafka.prefix)
@@ -95,19 +91,17 @@ class ControlRoom:
         self, action: Action, turbine: str, by: str, wait_s: float, proposal: int | None = None
     ) -> bool:
         """Give an order. True once a worker has carried it out; otherwise it waits in Kafka."""
+        if action == "halt":
+            return self.carried_out(halt_turbine(self._settings, turbine, by)[0], wait_s)
         name = uuid.uuid4().hex
         order = Control(turbine=turbine, action=action, id=name, by=by, proposal=proposal)
-        partition = partition_of(turbine, ensure_topics(self._kafka))
-        (offset,) = self._send(turbine.encode(), encode(order), [partition])
-        stage = "detect" if action == "accept" else "rebalance"
-        deadline = time.monotonic() + wait_s
-        while True:
-            progress = self._store.progress(stage, partition)
-            if progress is not None and progress.done[self._topic] > offset:
-                break
-            if time.monotonic() >= deadline:
-                return False
-            time.sleep(0.1)
+        earlier = [halt for halt in self.view.waiting_halts() if halt.turbine == turbine]
+        send(self._kafka, order)
+        if action == "resume":
+            self.view.remove_halts(earlier)
+        unmeasured = action == "accept" and not self.view.diagnoses(turbine)
+        if not unmeasured and not self.carried_out(order, wait_s):
+            return False
         if action == "accept" and not self.view.reference_accepted(turbine):
             raise InputError(
                 f"{turbine!r} has too little data since its last change to take a reference from. "
@@ -115,18 +109,19 @@ class ControlRoom:
             )
         return True
 
-    def order_fleet(self, action: Literal["halt", "resume"], by: str) -> FleetOrder:
-        """In force at once. The copy in Kafka wakes the workers and outlasts a loss of Redis."""
-        order = self.view.give(action, by)
-        try:
-            self._send(FLEET_KEY, encode(order), range(ensure_topics(self._kafka)))
-        except InputError as error:
-            raise InputError(
-                f"The {action} is in force, but Kafka has no copy, so repeat it later. {error}"
-            ) from error
-        return order
+    def carried_out(self, order: Control, wait_s: float) -> bool:
+        stage = "detect" if order.action == "accept" else "rebalance"
+        deadline_s = time.monotonic() + wait_s
+        while True:
+            count = self.view.partitions()
+            if count and self._store.has_obeyed(stage, partition_of(order.turbine, count), order):
+                return True
+            if time.monotonic() >= deadline_s:
+                return False
+            time.sleep(0.1)
 
-    def _send(self, key: bytes, value: bytes, partitions: Sequence[int]) -> list[int]:
-        with closing(connect_producer(self._kafka)) as producer, kafka_errors(self._kafka):
-            sends = [producer.send(self._topic, value, key, partition=one) for one in partitions]
-            return [send.get(SEND_TIMEOUT_S).offset for send in sends]
+    def order_fleet(self, action: Literal["halt", "resume"], by: str) -> None:
+        if action == "halt":
+            halt_fleet(self._settings, by)
+        else:
+            resume_fleet(self._settings, self.view, by)

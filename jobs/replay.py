@@ -11,6 +11,7 @@ from typing import Any, Final, NamedTuple
 from msgspec.structs import replace
 
 from ..connections.kafka import connect_producer, kafka_errors
+from ..connections.signing import Keyring
 from ..connections.topics import ensure_topics, topic_names
 from ..schemas.codec import encode_frame
 from ..schemas.errors import InputError
@@ -44,7 +45,7 @@ def replay(
         raise InputError("The recordings hold no samples. Check them with `rotortrim inspect`.")
     shift_s = 0.0 if start_s is None else start_s - first.start_s
     ensure_topics(kafka)
-    topic = topic_names(kafka.prefix).frames
+    topic, keys = topic_names(kafka.prefix).frames, Keyring.of(kafka)
     count, seconds, end_s = 0, 0.0, 0.0
     unconfirmed: deque[Any] = deque()
     producer = connect_producer(kafka, linger_ms=20, batch_size=2**18)
@@ -55,7 +56,9 @@ def replay(
             count, seconds, end_s = count + 1, seconds + frame.rows / frame.rate_hz, frame.end_s
             if speed is not None:
                 time.sleep(max(began_s + seconds / speed - time.monotonic(), 0))
-            unconfirmed.append(producer.send(topic, encode_frame(frame), frame.turbine.encode()))
+            value = encode_frame(frame)
+            headers = keys.headers(frame.turbine, topic, value)
+            unconfirmed.append(producer.send(topic, value, frame.turbine.encode(), headers))
             if len(unconfirmed) > UNCONFIRMED_FRAMES:
                 unconfirmed.popleft().get(SEND_TIMEOUT_S)
         for send in unconfirmed:

@@ -10,7 +10,7 @@ from .kafka import SINGLE_NODE
 from .process import HOST, START_TIMEOUT_S, free_port
 
 KAFKA_IMAGE: Final = "apache/kafka:4.2.0"
-REDIS_IMAGE: Final = "redis:7.2.7-alpine"
+REDIS_IMAGE: Final = "redis:8.8.0-alpine"
 
 
 def docker_answers() -> bool:

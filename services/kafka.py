@@ -45,7 +45,8 @@ class KafkaServer(Server):
         self.java = [java, *JVM_OPTIONS, "-cp", str(kafka_jars() / "*")]
         super().__init__(port)
         controller = f"{HOST}:{free_port()}"
-        self.format_options = ["--standalone"]
+        self.controller, self.format_options = controller, ["--standalone"]
+        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         self.properties = SINGLE_NODE | {
             "log.dirs": "data",
             "listeners": f"CLIENTS://{self.address},CONTROLLER://{controller}",
@@ -68,11 +69,18 @@ class KafkaServer(Server):
     def ready(self) -> bool:
         return "Kafka Server started" in self.output()
 
+    def lose_tail(self, topic: str, partition: int, offset: int) -> None:
+        """As a power cut would: of a killed broker's log, the batches from ``offset`` on."""
+        segment = max((self.folder / "data" / f"{topic}-{partition}").glob("*.log"))
+        data, at = segment.read_bytes(), 0
+        while at < len(data) and int.from_bytes(data[at : at + 8]) < offset:
+            at += 12 + int.from_bytes(data[at + 8 : at + 12])
+        os.truncate(segment, at)
+
     def _format(self) -> None:
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         tool = ["kafka.tools.StorageTool", "format", "--config=server.properties"]
         done = subprocess.run(
-            [*self.java, *tool, f"--cluster-id={cluster}", *self.format_options],
+            [*self.java, *tool, f"--cluster-id={self.cluster_id}", *self.format_options],
             cwd=self.folder,
             capture_output=True,
             text=True,

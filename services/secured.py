@@ -18,10 +18,6 @@ from .process import DEPLOY, HOST, Unavailable, free_port
 from .redis import RedisServer
 
 USERS: Final = ("worker", "operator", "gateway", "stranger")
-REDIS_RIGHTS: Final = {
-    "worker": "~rotortrim:* +@all -@dangerous",
-    "operator": "%R~rotortrim:* ~rotortrim:fleet-orders +@all -@dangerous",
-}
 _LOGIN: Final = "org.apache.kafka.common.security.{}LoginModule required {};"
 
 
@@ -128,7 +124,7 @@ class SecuredKafka(KafkaServer):
 
 
 class SecuredRedis(RedisServer):
-    """Takes TLS with a client's certificate, and the users ``worker`` and ``operator``."""
+    """Takes TLS with a client's certificate, and the users of ``deploy/redis-users.conf``."""
 
     def __init__(self, authority: Authority) -> None:
         super().__init__()
@@ -138,10 +134,10 @@ class SecuredRedis(RedisServer):
         self.options = [
             *("--port", "0", "--tls-port", str(self.port), "--tls-ca-cert-file", authority.ca_file),
             *("--tls-cert-file", identity, "--tls-key-file", identity),
-            *("--user", "default", "off"),
+            *("--include", str(self.folder / "users.conf")),
         ]
-        for user, rights in REDIS_RIGHTS.items():
-            self.options += ["--user", user, "on", f">{self.password}", *rights.split()]
+        users = (DEPLOY / "redis-users.conf").read_text()
+        (self.folder / "users.conf").write_text(users.replace("PASSWORD", self.password))
 
     def start(self) -> Self:
         try:

@@ -1,9 +1,8 @@
 """The commands that operate a running fleet."""
 
-import sys
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from ...report.wording import angles
 from .. import orders
@@ -60,15 +59,8 @@ def halt(
     json: Json = False,
 ) -> None:
     """Stop trimming one turbine or the fleet. A rotor in mid-probe gets its best known trim."""
-    with orders.enter(config, broker, redis) as room:
-        if turbine is None:
-            news = "Trimming is halted for the whole fleet. Lift that with: rotortrim resume"
-            orders.give_fleet(room, "halt", by, json, news)
-            return
-        # A turbine may be halted before its first frame, so an unknown id is not an error.
-        if not room.knows(orders.checked_id(turbine)):
-            print(f"warning: no data has come from {turbine!r}. Check the id.", file=sys.stderr)
-        orders.give(room, "halt", turbine, by, wait, json, "halted until it is resumed.")
+    name = None if turbine is None else orders.checked_id(turbine)
+    orders.halt(orders.settings_of(config, broker, redis), name, orders.operator(by), wait, json)
 
 
 def resume(
@@ -84,7 +76,8 @@ def resume(
     with orders.enter(config, broker, redis) as room:
         if turbine is None:
             news = "The fleet's halt is lifted. A turbine that was halted by name stays halted."
-            orders.give_fleet(room, "resume", by, json, news)
+            room.order_fleet("resume", name := orders.operator(by))
+            orders.tell_fleet("resume", name, json, news)
             return
         room.require(orders.checked_id(turbine))
         news = "resumed, but the whole fleet is still halted." if room.view.halt() else "resumed."
@@ -105,6 +98,25 @@ def accept(
         room.require(orders.checked_id(turbine))
         news = "its present asymmetry is now its reference."
         orders.give(room, "accept", turbine, by, wait, json, news)
+
+
+def repartition(
+    partitions: Annotated[int, Argument(metavar="N", min=1, max=10_000, help="The new number.")],
+    config: Config = None,
+    broker: Broker = None,
+    redis: RedisUrl = None,
+    json: Json = False,
+) -> None:
+    """Move a fleet to more partitions, with its state. Halt it and stop the workers first."""
+    settings = orders.settings_of(config, broker, redis)
+    from ...jobs.repartition import repartition as move
+
+    moved = move(settings, partitions)
+    if json:
+        print_json({"partitions": partitions, "turbines_moved": moved})
+    else:
+        orders.say(f"The fleet has {partitions} partitions; {moved} turbines have moved.")
+        orders.say("It is halted. Start the workers, then run: rotortrim resume")
 
 
 def audit(

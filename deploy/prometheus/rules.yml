@@ -133,14 +133,23 @@ groups:
       # increase() cannot see the step with which a series first appears. The second half can.
       - alert: StateLost
         expr: >-
-          group(increase(rotortrim_events_total{event=~".*_data_lost|redis_rolled_back"}[1h]) > 0
-          or (rotortrim_events_total{event=~".*_data_lost|redis_rolled_back"} unless rotortrim_events_total offset 1h))
+          group(increase(rotortrim_events_total{event=~".*_data_lost|redis_rolled_back|offset_gap|undeliverable"}[1h]) > 0
+          or (rotortrim_events_total{event=~".*_data_lost|redis_rolled_back|offset_gap|undeliverable"} unless rotortrim_events_total offset 1h))
         for: 15s
         labels: {severity: critical}
         annotations:
           summary: Redis or Kafka has lost data
           description: The workers' logs say which, and how they went on.
           runbook: docs/runbook.md#statelost
+
+      - alert: TopicsMisconfigured
+        expr: max(rotortrim_topic_concerns) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A topic's settings put data at risk
+          description: The workers' logs name the setting and its remedy.
+          runbook: docs/runbook.md#topicsmisconfigured
 
       - alert: StageFailing
         expr: >-

@@ -30,6 +30,8 @@ class KafkaSettings(TlsFiles, kw_only=True, frozen=True):
     username: str | None = None
     password_file: str | None = None
     """Default: the password is in the environment variable ROTORTRIM_KAFKA_PASSWORD."""
+    keys_file: str | None = None
+    """Turbines' signing keys. Of a turbine that has one, nothing unsigned counts."""
 
     def __post_init__(self) -> None:
         if bool(self.sasl_mechanism) != bool(self.username):
@@ -44,6 +46,18 @@ class RedisSettings(TlsFiles, kw_only=True, frozen=True):
     username: str | None = None
     password_file: str | None = None
     """Default: the password, if any, is in the environment variable ROTORTRIM_REDIS_PASSWORD."""
+    sentinels: str | None = None
+    """HOST:PORT of each, with commas between. They then name the server, in the URL's place."""
+    primary: str = "rotortrim"
+    """The name that the sentinels know it by."""
+    sentinel_password_file: str | None = None
+    """Default: their password, if any, is in ROTORTRIM_REDIS_SENTINEL_PASSWORD."""
+    replicas: Annotated[int, Meta(ge=0, le=10)] | None = None
+    """How many must have a commit before its messages leave. Default: 1 with sentinels, else 0."""
+
+    @property
+    def confirmations(self) -> int:
+        return int(bool(self.sentinels)) if self.replicas is None else self.replicas
 
 
 class MetricsSettings(Section, kw_only=True, frozen=True):

@@ -114,6 +114,8 @@ class FeaturesState(Struct, kw_only=True):
     last_start_s: float = -1e13
     next_s: float
     """Where the next frame should start."""
+    received_s: float | None = None
+    """When the broker took the last frame that was used."""
     late_since_s: float | None = None
     late_until_s: float = 0.0
     """The stretch that consecutive late frames have covered."""

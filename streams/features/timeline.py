@@ -43,10 +43,13 @@ def place(state: FeaturesState, frame: Frame, rows: int) -> Placement:
         event = "repeated_frame" if start_s == state.last_start_s else "late_frame"
         return Placement(event, None, True)
     state.last_start_s, state.next_s, state.late_since_s = start_s, end_s, None
+    state.received_s = frame.received_s
     return placement
 
 
 def _clock_was_set_back(state: FeaturesState, frame: Frame, end_s: float, tolerance: float) -> bool:
+    if frame.received_s is not None and frame.received_s < (state.received_s or 0):
+        return False  # It is an old record, read or sent again.
     if state.late_since_s is None or abs(frame.start_s - state.late_until_s) > tolerance:
         state.late_since_s = frame.start_s
     state.late_until_s = end_s

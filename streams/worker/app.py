@@ -14,11 +14,9 @@ from aiokafka.errors import (
     TopicAuthorizationFailedError,
 )
 from mode import CrashingSupervisor
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from ...connections.kafka import kafka_options
-from ...connections.redis import connect_redis, redis_errors
+from ...connections.redis import connect_redis, once, redis_errors
 from ...connections.topics import ensure_topics
 from ...schemas.errors import InputError
 from ...schemas.fleet import Fleet
@@ -42,12 +40,13 @@ def run_worker(fleet: Fleet) -> None:
     """Run until SIGTERM or SIGINT."""
     settings = fleet.settings
     # No retries: after a failure the worker reads Redis again, rather than guess what was written.
-    redis = connect_redis(settings.redis, retry=Retry(NoBackoff(), 0), socket_timeout=5)
+    redis = connect_redis(settings.redis, **once(5))
     partitions = ensure_topics(settings.kafka)
     metrics = Metrics(settings)
     worker = Worker(fleet, redis, partitions, metrics)
     with redis_errors(settings.redis):
         worker.store.check_layout(partitions)
+    worker.watch.start()
     with redis, serve_metrics(metrics) as port:
         # A batch makes thousands of objects, and no cycles. Sweeping all else for each is waste.
         gc.freeze()
@@ -153,6 +152,7 @@ def _consumer_options(settings: Settings) -> dict[str, Any]:
     return kafka_options(settings.kafka) | {
         "client_id": "rotortrim-worker",
         "isolation_level": "read_committed",
+        "metadata_max_age_ms": 5000,
         "session_timeout_ms": session_ms,
         "heartbeat_interval_ms": min(session_ms // 4, 500),
         "rebalance_timeout_ms": session_ms + 20_000,

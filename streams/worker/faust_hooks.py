@@ -1,4 +1,4 @@
-"""Every override of a private part of Faust or aiokafka. Check this file at each upgrade of either.
+"""Every override of a private part of Faust. Check this file at each upgrade of it.
 
 Faust's own consumer makes an event of each record, at twenty times the cost of reading it, and
 commits offsets of records that were never processed. This one makes an event of each fetch, hands
@@ -13,14 +13,14 @@ from dataclasses import dataclass, field
 from typing import Any, Final, cast
 
 import faust
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.consumer.fetcher import FetchResult
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.errors import KafkaError
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage, Message
 
+from .aiokafka_hooks import FetchBuffer, heard_s, reading_at
 from .records import Fetched, Group, Offsets
 
 FETCH_WAIT_MS: Final = 500
@@ -46,16 +46,6 @@ class BatchSchema(faust.Schema):
         return message.value
 
 
-class _PlainRecords(dict[TopicPartition, Any]):
-    """The fetcher's buffer. Its results give records as parsed, without a copy of each."""
-
-    def __setitem__(self, place: TopicPartition, result: Any) -> None:
-        if isinstance(result, FetchResult):
-            records: Any = result._partition_records
-            records._consumer_record = lambda _, record: record
-        super().__setitem__(place, result)
-
-
 class _Thread(driver.AIOKafkaConsumerThread):
     """Runs the client on a loop of its own, so that heartbeats go on while a stage works."""
 
@@ -73,8 +63,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
     async def on_start(self) -> None:
         await super().on_start()
-        fetcher: Any = self._ensure_consumer()._fetcher
-        fetcher._records = _PlainRecords()
+        self.buffer = FetchBuffer(self._ensure_consumer())
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would log errors about the offsets that it does not keep."""
@@ -124,12 +113,8 @@ class BatchConsumer(driver.Consumer):
 
     def reachable(self) -> bool:
         """A broker answers each fetch within seconds, with or without records."""
-        assignment = self._client._subscription.subscription.assignment
-        states = [
-            assignment.state_value(place) for place in self._reading if place in assignment.tps
-        ]
-        heard_s = max([self._sought_s, *((state.timestamp or 0) / 1000 for state in states)])
-        return not states or time.time() < heard_s + SILENT_AFTER_S
+        heard = [heard_s(self._client, place) for place in list(self._reading)]
+        return not heard or time.time() < max(self._sought_s, *heard) + SILENT_AFTER_S
 
     async def mirrored(self, place: TopicPartition) -> int:
         return await self._in_thread(lambda: self._client.committed(place)) or 0
@@ -149,6 +134,7 @@ class BatchConsumer(driver.Consumer):
 
     async def _fetch(self, positions: Offsets) -> list[Fetched]:
         client, rebalances = self._client, self.app.rebalancing_count
+        covered = cast(_Thread, self._thread).buffer.covered
         if self.app.rebalancing:
             return []
         if rebalances != self._rebalances:
@@ -160,12 +146,23 @@ class BatchConsumer(driver.Consumer):
             elif self._reading.get(place) != positions[place]:
                 client.resume(place)
                 client.seek(place, positions[place])
+                covered[place] = 0
                 self._reading[place], self._sought_s = positions[place], time.time()
         found: dict[TopicPartition, Any] = await client.getmany(timeout_ms=FETCH_WAIT_MS)
         if rebalances != self.app.rebalancing_count:
             return []
-        self._reading |= {place: records[-1].offset + 1 for place, records in found.items()}
-        return [Fetched(*place, positions[place], records) for place, records in found.items()]
+        fetched = []
+        for place, since in list(self._reading.items()):
+            until = reading_at(client, place)
+            if until is None or (until == since and place not in found):
+                continue
+            expired = until - since - covered.pop(place, 0)
+            if expired < 0:  # The log ends too early, and the client has gone back to its start.
+                self._reading[place] = -1
+            else:
+                self._reading[place] = until
+                fetched.append(Fetched(*place, since, found.get(place, []), until, expired))
+        return fetched
 
 
 class _Transport(driver.Transport):
@@ -202,14 +199,6 @@ class BatchApp(faust.App):
 
     async def _producer_flush(self, logger: Any) -> None:
         """There is no producer to flush."""
-
-
-async def abandon(producer: AIOKafkaProducer) -> None:
-    """Close a producer at once. ``stop`` would first retry its unsent records, maybe for ever."""
-    producer._closed = True
-    if task := producer._sender.sender_task:
-        task.cancel()
-    await producer.client.close()
 
 
 def _envelope(batch: Any, tp: TP, generation: int) -> Message:

@@ -1,27 +1,22 @@
 """What Redis knows of the fleet as a whole: its halt, its slots, and each turbine's latest news."""
 
-import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import Any, Final, Literal, TypeVar
+from typing import Any, Final, TypeVar
 
 from redis import Redis
 
+from ...connections.redis import confirmed
 from ...schemas.base import Message
 from ...schemas.codec import decode, encode
 from ...schemas.diagnoses import Diagnosis
-from ...schemas.operations import AuditEntry, FleetOrder, TrimStatus
+from ...schemas.operations import AuditEntry, Control, FleetOrder, TrimStatus
 from ...schemas.rejections import Unusable
 from .keys import Keys
 from .store import stored_partitions
 
 M = TypeVar("M", bound=Message)
 
-_APPEND_IF_LATER: Final = """
-local last = redis.call('LINDEX', KEYS[1], -1)
-if last and cjson.decode(last).time_s >= cjson.decode(ARGV[1]).time_s then return 0 end
-return redis.call('RPUSH', KEYS[1], ARGV[1])
-"""
 _SEND_TO_BACK: Final = """
 local last = redis.call('ZRANGE', KEYS[1], -1, -1, 'WITHSCORES')[2]
 if last then redis.call('ZADD', KEYS[1], 'XX', last + 1, ARGV[1]) end
@@ -29,8 +24,9 @@ if last then redis.call('ZADD', KEYS[1], 'XX', last + 1, ARGV[1]) end
 
 
 class FleetView:
-    def __init__(self, redis: Redis, prefix: str) -> None:
+    def __init__(self, redis: Redis, prefix: str, replicas: int = 0) -> None:
         self._redis: Any = redis
+        self._replicas = replicas
         self._keys = Keys(prefix)
 
     def queue(self, count: int = 0) -> list[str]:
@@ -49,17 +45,36 @@ class FleetView:
         stored = self._redis.lrange(self._keys.fleet_orders, -count, -1)
         return [decode(order, FleetOrder) for order in stored]
 
-    def give(self, action: Literal["halt", "resume"], by: str) -> FleetOrder:
-        """Put a new order in force, even if the last came from a clock that runs ahead."""
-        while True:
-            time_s = max([time.time(), *(last.time_s + 0.001 for last in self.orders(1))])
-            order = FleetOrder(action=action, time_s=time_s, by=by)
-            if self.record(order):
-                return order
-
     def record(self, order: FleetOrder) -> bool:
         """Put an order in force, unless it or a later one already is."""
-        return bool(self._redis.eval(_APPEND_IF_LATER, 1, self._keys.fleet_orders, encode(order)))
+        key = self._keys.fleet_orders
+
+        def append(pipe: Any) -> bool:
+            last = pipe.lindex(key, -1)
+            later = last is None or decode(last, FleetOrder).time_s < order.time_s
+            pipe.multi()
+            if later:
+                pipe.rpush(key, encode(order))
+            return later
+
+        # With no script, so that operators need no right to run one.
+        return self._redis.transaction(append, key, value_from_callable=True)
+
+    def waiting_halts(self) -> list[Control]:
+        """Of single turbines, which no worker has carried out yet."""
+        orders = readable(self._redis.hvals(self._keys.halts), Control)
+        return [order for order in orders if order.action == "halt"]
+
+    def leave_halt(self, order: Control) -> None:
+        self._redis.hset(self._keys.halts, order.id, encode(order))
+
+    def remove_halts(self, orders: Sequence[Control]) -> None:
+        if orders:
+            self._redis.hdel(self._keys.halts, *(order.id for order in orders))
+
+    def await_replicas(self) -> None:
+        """Raise unless they have what this client has written."""
+        confirmed(self._redis.pipeline(transaction=False), self._replicas)
 
     def partitions(self) -> int | None:
         """None until a worker has run."""

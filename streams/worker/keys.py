@@ -21,6 +21,11 @@ class Keys(NamedTuple):
         """List: the fleet's halts and resumes. The last is in force."""
         return f"{self.prefix}:fleet-orders"
 
+    @property
+    def halts(self) -> str:
+        """Hash: by its id, each order to halt a turbine that no worker has carried out yet."""
+        return f"{self.prefix}:halts"
+
     def shard(self, stage: str, partition: int) -> str:
         """Hash: ``owner``, ``generation``, ``commit``, ``progress`` and ``outbox``."""
         return f"{self.prefix}:{stage}:{partition}"

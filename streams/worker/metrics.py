@@ -50,6 +50,7 @@ class Metrics:
         )
         self.halted = False
         """Whether the whole fleet is halted."""
+        self.topic_concerns = 0
         ProcessCollector(registry=self.registry)
         self.registry.register(self)
 
@@ -118,6 +119,7 @@ class Metrics:
         for name, value, text in (
             ("ready", not self.why_not_ready(), "1 while the worker can do its work."),
             ("fleet_halted", self.halted, "1 while trimming is halted for the whole fleet."),
+            ("topic_concerns", self.topic_concerns, "Faults in the topics' settings."),
             ("turbines", len(turbines), "Turbines on this worker."),
             ("turbines_omitted", max(len(turbines) - limit, 0), "Those past metrics.max_turbines."),
         ):

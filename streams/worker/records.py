@@ -1,9 +1,12 @@
 """What the worker reads from Kafka, and what it needs of its consumer group."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Final, NamedTuple, Protocol
 
 from aiokafka import TopicPartition
+
+BROKERS_TIME: Final = 1
+"""The ``timestamp_type`` of a record that the broker has timed."""
 
 
 class Record(Protocol):
@@ -11,6 +14,10 @@ class Record(Protocol):
     def offset(self) -> int: ...
     @property
     def timestamp(self) -> int: ...
+    @property
+    def timestamp_type(self) -> int: ...
+    @property
+    def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
     @property
     def key(self) -> bytes | None: ...
     @property
@@ -25,6 +32,10 @@ class Fetched(NamedTuple):
     since: int
     """The offset that was asked for. Retention may have removed it."""
     records: Sequence[Record]
+    until: int
+    """The offset to ask for next. Transactions leave offsets that hold no record."""
+    expired: int = 0
+    """How many offsets retention had removed."""
 
 
 Offsets = Mapping[TopicPartition, int]

@@ -1,57 +1,95 @@
 """Carries outboxes to Kafka, each record once."""
 
 import asyncio
+import logging
+import math
+import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, Final
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.errors import MessageSizeTooLargeError, TopicAuthorizationFailedError
 
-from .faust_hooks import abandon
+from ...connections.kafka import kafka_options
+from ...connections.signing import Keyring
+from ...connections.topics import topic_names
+from ...schemas.settings.servers import KafkaSettings
+from .aiokafka_hooks import abandon
 from .store import Outbox
+from .topic_reader import TopicReader
+
+log = logging.getLogger(__name__)
 
 BATCH_BYTES: Final = 900_000
 """Under a broker's default limit."""
-STOP_PATIENCE_S: Final = 2.0
+LIMITS_LAST_S: Final = 300.0
+"""After this a topic's limit is tried again, in case it has been raised."""
 
 Pairs = list[tuple[bytes, bytes]]
 
 
+@dataclass
+class _Limit:
+    """What a topic's refusals have shown."""
+
+    until_s: float = 0.0
+    batch_bytes: int = BATCH_BYTES
+    refused_bytes: float = math.inf
+    """No single record of this size gets through."""
+
+
+@dataclass
+class _Errand:
+    outbox: Outbox
+    topic: str
+    partition: int
+    sent: int = 0
+
+
 class Relay:
-    """The producer is idempotent, so it may retry through an outage. Clients open on first use."""
+    """The producer is idempotent, so it may retry through an outage. It opens on first use."""
 
-    def __init__(self, options: dict[str, Any]) -> None:
-        self._options = options
+    def __init__(self, kafka: KafkaSettings) -> None:
+        self._options = kafka_options(kafka)
+        self._keys, self._topics = Keyring.of(kafka), topic_names(kafka.prefix)
         self._producer: AIOKafkaProducer | None = None
-        self._reader: AIOKafkaConsumer | None = None
+        self._limits: dict[str, _Limit] = {}
+        self.reader = TopicReader(self._options)
+        self.events: Counter[str] = Counter()
+        """Irregularities met since the caller last cleared them."""
 
-    async def open(self) -> None:
+    async def open(self) -> AIOKafkaProducer:
         """Connect now, so that little time passes between a commit and its delivery."""
-        await self._open_producer()
+        if self._producer is None:
+            self._producer = AIOKafkaProducer(
+                enable_idempotence=True, max_batch_size=BATCH_BYTES, **self._options
+            )
+            await self._producer.start()
+        return self._producer
 
     async def deliver(self, outboxes: Iterable[tuple[int, Outbox]]) -> None:
-        """Return once Kafka has every record of each partition's outbox, and move its marks on."""
-        producer = await self._open_producer()
-        sends = [
-            asyncio.ensure_future(_send(producer, outbox, topic, partition))
-            for partition, outbox in outboxes
-            for topic in outbox.records
-        ]
-        try:
-            await asyncio.gather(*sends)
-        finally:
-            for send in sends:
-                send.cancel()
-
-    async def ends(self, places: Sequence[TopicPartition]) -> dict[TopicPartition, int]:
-        return await (await self._open_reader()).end_offsets(list(places))
+        """Return once Kafka has every record that it will take, and move the outboxes' marks on."""
+        errands = [_Errand(box, topic, key) for key, box in outboxes for topic in box.records]
+        while errands:
+            producer = await self.open()
+            sends = [asyncio.ensure_future(self._send(producer, errand)) for errand in errands]
+            try:
+                done = await asyncio.gather(*sends)
+            finally:
+                for send in sends:
+                    send.cancel()
+            if errands := [errand for errand, over in zip(errands, done, strict=True) if not over]:
+                self._producer = None  # A refused batch leaves a hole in its sequence numbers.
+                await abandon(producer)
 
     async def undelivered(self, partition: int, outbox: Outbox) -> Outbox:
         """An inherited outbox, less what its last owner got through to Kafka before it stopped."""
         left: dict[str, Pairs] = {}
         for topic, pairs in outbox.records.items():
             place = TopicPartition(topic, partition)
-            delivered = await self._find(place, outbox.marks[topic], set(pairs))
+            delivered = await self._find(place, outbox.marks.get(topic, 0), set(pairs))
             for pair in pairs:
                 if delivered[pair]:
                     delivered[pair] -= 1
@@ -61,63 +99,61 @@ class Relay:
 
     async def close(self) -> None:
         """Give up whatever is unsent: it is still in an outbox, for the next owner."""
-        producer, reader, self._producer, self._reader = self._producer, self._reader, None, None
+        producer, self._producer = self._producer, None
         if producer:
             await abandon(producer)
-        if reader:
-            await _stop(reader)
+        await self.reader.close()
 
-    async def _find(
-        self, place: TopicPartition, since: int, wanted: set[tuple[bytes, bytes]]
-    ) -> Counter[tuple[bytes, bytes]]:
-        end = (await self.ends([place]))[place]
+    async def _find(self, place: TopicPartition, since: int, wanted: set[Any]) -> Counter[Any]:
         found: Counter[Any] = Counter()
-        if since >= end:
-            return found
-        # A reader of its own: aiokafka's fetcher can die when its assignment is taken away.
-        options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 20, **self._options}
-        reader = AIOKafkaConsumer(**options)
-        try:
-            await reader.start()
-            reader.assign([place])
-            reader.seek(place, since)
-            while await reader.position(place) < end:
-                records = (await reader.getmany(place, timeout_ms=500)).get(place, [])
-                found.update(pair for item in records if (pair := (item.key, item.value)) in wanted)
-        finally:
-            await _stop(reader)
+        await self.reader.scan(
+            place, since, lambda record: found.update({(record.key, record.value)} & wanted)
+        )
         return found
 
-    async def _open_producer(self) -> AIOKafkaProducer:
-        if self._producer is None:
-            self._producer = AIOKafkaProducer(
-                enable_idempotence=True, max_batch_size=BATCH_BYTES, **self._options
-            )
-            await self._producer.start()
-        return self._producer
+    async def _send(self, producer: AIOKafkaProducer, errand: _Errand) -> bool:
+        """A batch at a time, so that a failure leaves no hole. False if Kafka has refused one."""
+        topic, pairs = errand.topic, errand.outbox.records[errand.topic]
+        limit = self._limits.get(topic)
+        if limit is None or limit.until_s < time.monotonic():
+            limit = self._limits[topic] = _Limit(time.monotonic() + LIMITS_LAST_S)
+        while errand.sent < len(pairs):
+            size = sum(map(len, pairs[errand.sent]))
+            if size >= limit.refused_bytes:
+                self.events["undeliverable"] += 1
+                errand.sent += 1
+                continue
+            batch = self._batch(producer, topic, pairs[errand.sent :], limit.batch_bytes)
+            count, batch_bytes = batch.record_count(), batch.size()
+            try:
+                sending = await producer.send_batch(batch, topic, partition=errand.partition)
+                receipt = await sending
+            except MessageSizeTooLargeError:
+                if count > 1:
+                    limit.batch_bytes = min(limit.batch_bytes, batch_bytes // 2)
+                else:
+                    limit.refused_bytes = min(limit.refused_bytes, size)
+                    log.error("%s refuses %d bytes. Raise its max.message.bytes.", topic, size)
+                return False
+            except TopicAuthorizationFailedError:
+                if topic != self._topics.memory:  # The one that the fleet can run without.
+                    raise
+                limit.refused_bytes = 0
+                log.error("The ACLs let no worker write to %s. Run deploy/kafka-acls.sh.", topic)
+                return False
+            errand.sent += count
+            if receipt.offset >= 0:
+                errand.outbox.marks[topic] = receipt.offset + count
+        return True
 
-    async def _open_reader(self) -> AIOKafkaConsumer:
-        if self._reader is None:
-            self._reader = AIOKafkaConsumer(**self._options)
-            await self._reader.start()
-        return self._reader
-
-
-async def _stop(reader: AIOKafkaConsumer) -> None:
-    """In a task of its own, because ``stop`` lets the cancellation of its own tasks escape."""
-    await asyncio.wait([asyncio.ensure_future(reader.stop())], timeout=STOP_PATIENCE_S)
-
-
-async def _send(producer: AIOKafkaProducer, outbox: Outbox, topic: str, partition: int) -> None:
-    """One batch at a time, so that a failure leaves no hole before what was delivered."""
-    pairs, sent = outbox.records[topic], 0
-    while sent < len(pairs):
-        batch = producer.create_batch()
-        for key, value in pairs[sent:]:
-            if batch.append(key=key, value=value, timestamp=None) is None:
+    def _batch(self, producer: AIOKafkaProducer, topic: str, pairs: Pairs, most_bytes: int) -> Any:
+        batch, signed = producer.create_batch(), topic == self._topics.commands
+        for key, value in pairs:
+            if batch.record_count() and batch.size() + len(value or b"") > most_bytes:
                 break
-        count = batch.record_count()
-        receipt = await (await producer.send_batch(batch, topic, partition=partition))
-        sent += count
-        if receipt.offset >= 0:
-            outbox.marks[topic] = receipt.offset + count
+            headers = (
+                self._keys.headers(key.decode(errors="replace"), topic, value) if signed else []
+            )
+            if batch.append(key=key, value=value, timestamp=None, headers=headers) is None:
+                break
+        return batch

@@ -1,8 +1,9 @@
 """Which topics each stage reads, and where each kind of output goes."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, Final, NamedTuple
 
+from ...connections.signing import Keyring
 from ...connections.topics import Topics
 from ...schemas.base import Message
 from ...schemas.codec import decode, decode_frame
@@ -17,9 +18,13 @@ from ..detect.stage import DetectStage
 from ..features.stage import FeaturesStage
 from ..rebalance.stage import RebalanceStage
 from ..stage import Stage
+from .memory import detection_keepsake, trimming_keepsake
 from .records import Record
 
 Reader = Callable[[Record], Message]
+
+SIGNED_WITHIN_S: Final = 30.0  # our choice
+"""A frame that Kafka took later than this after its signing counts as that much older."""
 
 
 class Route(NamedTuple):
@@ -30,21 +35,29 @@ class Route(NamedTuple):
     """The output of which each turbine's last is kept for operators."""
     checkpoint_s: float = 0.0
     """How long the stored state may trail. Only for a stage whose one input alone decides it."""
+    keepsake: Callable[[Any], object] | None = None
+    """Of a state. When it changes, the state is copied to the memory topic."""
+    standing: Callable[[Any], Iterable[Message]] = lambda _: ()
+    """Of a state: the messages that must not be lost with a topic's records."""
 
 
 def routes(fleet: Fleet, topics: Topics) -> list[Route]:
     """The last stage first, so that no alarm or command waits for a batch of frames."""
+    keys = Keyring.of(fleet.settings.kafka)
     orders = {topics.control: _reader(Control)}
+    answers = {topics.acks: _ack_reader(keys, topics.acks), topics.diagnoses: _reader(Diagnosis)}
     return [
+        Route(RebalanceStage(fleet), orders | answers, TrimStatus, keepsake=trimming_keepsake),
         Route(
-            RebalanceStage(fleet),
-            orders | {topics.acks: _reader(Ack), topics.diagnoses: _reader(Diagnosis)},
-            latest=TrimStatus,
+            DetectStage(fleet),
+            orders | {topics.features: _reader(Features)},
+            Diagnosis,
+            keepsake=detection_keepsake,
+            standing=lambda state: [each.alarm for each in state.standing],
         ),
-        Route(DetectStage(fleet), orders | {topics.features: _reader(Features)}, latest=Diagnosis),
         Route(
             FeaturesStage(fleet),
-            {topics.frames: _read_frame},
+            {topics.frames: _frame_reader(keys, topics.frames)},
             checkpoint_s=fleet.settings.worker.checkpoint_s,
         ),
     ]
@@ -65,7 +78,26 @@ def _reader(kind: type[Message]) -> Reader:
     return lambda record: decode(record.value, kind)
 
 
-def _read_frame(record: Record) -> Frame:
-    frame = decode_frame(record.value)
-    frame.received_s = record.timestamp / 1000
-    return frame
+def _ack_reader(keys: Keyring, topic: str) -> Reader:
+    def read(record: Record) -> Ack:
+        ack = decode(record.value, Ack)
+        if ack.turbine in keys:
+            keys.verify(ack.turbine, topic, record.value or b"", record.headers)
+        return ack
+
+    return read
+
+
+def _frame_reader(keys: Keyring, topic: str) -> Reader:
+    any_keys = bool(keys)
+
+    def read(record: Record) -> Frame:
+        frame = decode_frame(record.value)
+        frame.received_s = record.timestamp / 1000
+        if any_keys and frame.turbine in keys:
+            signed_s = keys.verify(frame.turbine, topic, record.value or b"", record.headers)
+            # So that frames copied from the wire and sent again are never live data.
+            frame.received_s = min(frame.received_s, signed_s + SIGNED_WITHIN_S)
+        return frame
+
+    return read

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -14,10 +15,11 @@ from ...schemas.rejections import Unusable
 from ..stage import Conditions
 from .intake import Intake
 from .machine import Encoded, Machine
+from .memory import Memo
 from .records import Fetched, Record
 from .routes import Route, destinations
 from .shard import Shard
-from .store import Commit, Outbox
+from .store import Commit, Outbox, Progress
 
 _offset = attrgetter("offset")
 
@@ -45,7 +47,7 @@ class StageRunner:
         self._machine = Machine(route.stage)
         self._homes: dict[str, int] = {}
         self._careful_until: dict[int, dict[str, int]] = {}
-        self._control = topics.control
+        self._control, self._memory = topics.control, topics.memory
         self._destinations = destinations(topics)
         self._partitions = partitions
         self._max_turbines = max_turbines
@@ -57,6 +59,8 @@ class StageRunner:
             self._homes[turbine] = shard.claim.partition
             if not self._machine.load(turbine, data):
                 self.events["damaged_state"] += 1
+            elif self.route.keepsake:
+                shard.remembered[turbine] = self.route.keepsake(self._machine.states[turbine])
 
     def drop(self, partition: int) -> None:
         shard = self.shards.pop(partition, None)
@@ -75,9 +79,7 @@ class StageRunner:
         careful = any(self._needs_care(partition) for partition in self.shards)
         muted, fresh = Intake(self._admit, self._homes), Intake(self._admit, self._homes)
         touched = self._read(batch, muted, fresh)
-        orders = [order for order in orders if self._homes.get(order.turbine) in touched]
-        for order in orders:
-            self.shards[self._homes[order.turbine]].changed.add(order.turbine)
+        orders = [order for order in orders if self._takes(order)]
         interval_s = 0 if save_all else self.route.checkpoint_s
         due = {key for key, shard in self.shards.items() if shard.checkpoint_due(interval_s)}
         touched |= due
@@ -99,24 +101,39 @@ class StageRunner:
             self._file(results[self._homes[encoded[0].turbine]], encoded)
         return list(results.values())
 
+    def _takes(self, order: Control) -> bool:
+        """Make room for an order that came by another way than its topic."""
+        partition = partition_of(order.turbine, self._partitions)
+        if partition in self.shards and order.turbine not in self._homes:
+            with suppress(Unusable):
+                self._admit(order.turbine, partition)
+        if order.turbine not in self._homes:
+            return False
+        self.shards[partition].changed.add(order.turbine)
+        self.shards[partition].urgent = True
+        return True
+
     def _read(self, batch: Sequence[Fetched], muted: Intake, fresh: Intake) -> set[int]:
         """Take in the records that each shard has yet to see. Returns the partitions that moved."""
         touched = set()
         for topic, read in self.route.inputs.items():
-            for _, partition, since, records in (part for part in batch if part.topic == topic):
-                shard = self.shards.get(partition)
-                if shard is None or not since <= shard.position[topic] <= records[-1].offset:
+            for part in (part for part in batch if part.topic == topic):
+                shard, records = self.shards.get(part.partition), part.records
+                if shard is None or not part.since <= shard.position[topic] < part.until:
                     continue
                 start = bisect_left(records, shard.position[topic], key=_offset)
                 done = max(start, bisect_left(records, shard.progress.done[topic], key=_offset))
-                if records[start].offset > shard.position[topic]:
+                if part.expired and shard.position[topic] < part.since + part.expired:
                     self.events["offset_gap"] += 1
-                for intake, part in ((muted, records[start:done]), (fresh, records[done:])):
+                for intake, some in ((muted, records[start:done]), (fresh, records[done:])):
                     if topic == self._control:
-                        part = _standing_orders(part, shard.progress.orders_from)
-                    shard.changed |= intake.read(topic, partition, part, read)
-                shard.advance(topic, records[-1].offset + 1)
-                touched.add(partition)
+                        some = _standing_orders(some, shard.progress)
+                    shard.changed |= intake.read(topic, part.partition, some, read)
+                shard.advance(part)
+                if topic == self._control:
+                    read_ms, restored = shard.bookmark(topic).time_ms or 0, shard.progress.restored
+                    shard.progress.restored = {k: ms for k, ms in restored.items() if ms > read_ms}
+                touched.add(part.partition)
         return touched
 
     def _admit(self, turbine: str, partition: int) -> None:
@@ -145,11 +162,32 @@ class StageRunner:
         )
 
     def _result(self, shard: Shard, states: dict[str, bytes] | None) -> Result:
+        commit = Commit(shard.claim, shard.progress, Outbox({}, shard.marks), states or {})
+        result = Result(commit, [])
         if states is not None:
+            for turbine in sorted(shard.turbines if shard.retell else ()):
+                if state := self._machine.states.get(turbine):
+                    for message in self.route.standing(state):
+                        self._file(result, (message, encode(message)))
+            if self._memory in shard.marks and (memos := self._memos(shard, states)):
+                commit.outbox.records[self._memory] = memos
             shard.note_checkpoint()
-        return Result(
-            Commit(shard.claim, shard.progress, Outbox({}, shard.marks), states or {}), []
-        )
+        return result
+
+    def _memos(self, shard: Shard, changed: dict[str, bytes]) -> list[tuple[bytes, bytes]]:
+        keepsake, states, memos = self.route.keepsake, self._machine.states, []
+        if keepsake is None:
+            return memos
+        orders_ms = shard.bookmark(self._control).time_ms or 0
+        for turbine in shard.turbines & states.keys() if shard.retell else changed:
+            dear, kept = keepsake(states[turbine]), shard.remembered.get(turbine)
+            if dear != kept or (shard.retell and dear is not None):
+                shard.remembered[turbine] = dear
+                data = changed.get(turbine) or self._machine.save({turbine})[turbine]
+                until_ms = max(orders_ms, shard.progress.restored.get(turbine, 0))
+                memo = Memo(stage=self.name, turbine=turbine, state=data, orders_ms=until_ms)
+                memos.append(memo.record())
+        return memos
 
     def _file(self, result: Result, encoded: Encoded) -> None:
         """Put one output wherever its kind belongs."""
@@ -168,12 +206,15 @@ class StageRunner:
             commit.references.append((turbine, output.event.encode()))
 
 
-def _standing_orders(records: Iterable[Record], orders_from: int) -> list[Record]:
+def _standing_orders(records: Iterable[Record], progress: Progress) -> list[Record]:
     """The turbines' own orders. An approval or acceptance from before a loss of state is void."""
     return [
         record
         for record in records
-        if record.key != FLEET_KEY and (record.offset >= orders_from or _halts_or_resumes(record))
+        if record.key != FLEET_KEY
+        and record.timestamp
+        >= progress.restored.get((record.key or b"").decode(errors="replace"), -1)
+        and (record.offset >= progress.orders_from or _halts_or_resumes(record))
     ]
 
 

@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Final
 
-from ...connections.topics import Topics
+from ...connections.topics import Topics, partition_of
 from ...schemas.codec import decode
 from ...schemas.operations import FLEET_KEY, Control, FleetOrder
 from ...schemas.rejections import Unusable
@@ -25,6 +25,7 @@ class Steering:
     view: FleetView
     settings: Settings
     topics: Topics
+    partitions: int
     _looked_s: float = -math.inf
     _heard_s: dict[tuple[str, float | None], float] = field(default_factory=dict)
     """When each slot's holder was first seen with its latest block."""
@@ -50,18 +51,15 @@ class Steering:
             if now_s - self._heard_s[key] > self.settings.trim.step_timeout_s:
                 self.view.send_to_back(turbine)
 
-    def rounds(self, batch: Sequence[Fetched]) -> Iterator[Sequence[Fetched]]:
+    def rounds(self, diagnoses: Sequence[Fetched]) -> Iterator[Sequence[Fetched]]:
         """Cut a batch so that a slot asked for at one diagnosis is granted by the turbine's next.
 
         A commit asks for the slot. Without the cuts, how records were batched would move commands.
         """
         if self.settings.mode == "monitor":
-            yield batch
+            yield diagnoses
             return
-        if others := [part for part in batch if part.topic != self.topics.diagnoses]:
-            yield others
-        cuts = (_each_key_once(part) for part in batch if part.topic == self.topics.diagnoses)
-        for parts in zip_longest(*cuts):
+        for parts in zip_longest(*map(_each_key_once, diagnoses)):
             yield [part for part in parts if part]
 
     def fleet_orders(self, batch: Sequence[Fetched]) -> list[Control]:
@@ -73,18 +71,25 @@ class Steering:
                 self.view.record(decode(record.value, FleetOrder))
         if not records or not (halt := self.view.halt()):
             return []
-        name = f"fleet-{halt.time_s!r}"
+        name, reached = f"fleet-{halt.time_s!r}", {part.partition for part in control}
         return [
             Control(turbine=turbine, action="halt", id=name, by=halt.by, fleet=True)
             for turbine in self.view.queue()
+            if self.home(turbine) in reached
         ]
+
+    def waiting_halts(self, partitions: Container[int]) -> list[Control]:
+        return [one for one in self.view.waiting_halts() if self.home(one.turbine) in partitions]
+
+    def home(self, turbine: str) -> int:
+        return partition_of(turbine, self.partitions)
 
 
 def _each_key_once(part: Fetched) -> Iterator[Fetched]:
     start, seen = 0, set()
     for index, record in enumerate(part.records):
         if record.key in seen:
-            yield part._replace(records=part.records[start:index])
+            yield part._replace(records=part.records[start:index], until=record.offset)
             start, seen = index, set()
         seen.add(record.key)
     yield part._replace(records=part.records[start:])

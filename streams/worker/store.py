@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -10,7 +11,10 @@ from typing import Any, Final, NamedTuple
 import msgspec
 from redis import Redis
 
+from ...connections.bookmarks import Bookmark
+from ...connections.redis import confirmed
 from ...schemas.errors import InputError
+from ...schemas.operations import Control
 from .keys import Keys
 
 LAYOUT_VERSION: Final = 1
@@ -32,6 +36,10 @@ class Progress(msgspec.Struct):
     """The stored states stand here. From here to ``done``, a new owner reads with outputs muted."""
     orders_from: int = 0
     """Of the orders before this offset, which Redis forgot, only halts and resumes count."""
+    restored: dict[str, int] = {}
+    """For a turbine whose state came back from Kafka: it holds the orders before this time."""
+    bookmarks: dict[str, Bookmark] = {}
+    """Which log each of these offsets is of. For an output topic, how far it was written."""
 
 
 class Outbox(msgspec.Struct):
@@ -75,9 +83,16 @@ class Commit:
     references: list[tuple[str, bytes]] = field(default_factory=list)
 
 
+class _Orders(msgspec.Struct):
+    orders: list[str] = []
+    last_order: str = ""
+
+
 class Store:
-    def __init__(self, redis: Redis, prefix: str) -> None:
+    def __init__(self, redis: Redis, prefix: str, replicas: int = 0) -> None:
+        """A write counts only once ``replicas`` have it, so that a failover cannot undo it."""
         self._redis: Any = redis
+        self._replicas = replicas
         self._keys = Keys(prefix)
         folder = Path(__file__).parent
         self._claim = (folder / "claim.lua").read_text()
@@ -93,14 +108,16 @@ class Store:
         if stored not in (None, partitions):
             raise InputError(
                 f"Redis holds state for {stored} partitions, but the topics have {partitions}, so "
-                "turbines have moved. Use a new kafka.prefix for the new number of partitions."
+                f"turbines have moved. Stop the workers and run: rotortrim repartition {partitions}"
             )
 
     def claim(self, stage: str, partition: int, generation: int, overrule: bool) -> Stored | None:
         """Take a shard over and read it. None if a later generation of the group has it."""
         owner = uuid.uuid4().hex
         shard, states, latest = self._shard_keys(stage, partition)
-        reply = self._redis.eval(self._claim, 1, shard, owner, generation, int(overrule))
+        pipe = self._redis.pipeline(transaction=False)
+        pipe.eval(self._claim, 1, shard, owner, generation, int(overrule))
+        (reply,) = confirmed(pipe, self._replicas)
         if not reply:
             return None
         commits, progress, outbox = reply
@@ -125,7 +142,7 @@ class Store:
                 *(self._keys.references(turbine) for turbine, _ in commit.references),
             ]
             pipe.eval(self._commit, len(keys), *keys, *_arguments(commit))
-        replies = list(zip(commits, pipe.execute(), strict=True))
+        replies = list(zip(commits, confirmed(pipe, self._replicas), strict=True))
         for commit, held in replies:
             commit.claim.commits += held
         return [commit.claim for commit, held in replies if not held]
@@ -149,6 +166,18 @@ class Store:
 
     def progress(self, stage: str, partition: int) -> Progress | None:
         return _progress(self._redis.hget(self._keys.shard(stage, partition), "progress"))
+
+    def has_obeyed(self, stage: str, partition: int, order: Control) -> bool:
+        """Read from the turbine's state, since an offset may be one of another log."""
+        stored = self._redis.hget(self._keys.states(stage, partition), order.turbine)
+        with suppress(msgspec.DecodeError):
+            seen = msgspec.msgpack.decode(stored or b"", type=_Orders)
+            return order.id in (*seen.orders, seen.last_order)
+        return False
+
+    def disconnect(self) -> None:
+        """After a failure the server may be a replica, and its name may lead to another."""
+        self._redis.connection_pool.disconnect()
 
     def _shard_keys(self, stage: str, partition: int) -> list[str]:
         names = (self._keys.shard, self._keys.states, self._keys.latest)

@@ -1,14 +1,21 @@
 """Taking a partition over: claim its shards, finish their outboxes, and find where to go on."""
 
 import logging
+from collections.abc import Collection
+from contextlib import suppress
 from typing import NamedTuple
 
+import msgspec
 from aiokafka import TopicPartition
 
-from ...connections.topics import Topics
+from ...connections.topics import Topics, partition_of
+from ...schemas.codec import encode
 from ...schemas.fleet import Fleet
+from ...schemas.operations import TrimStatus
 from ..migration import upgrade
-from .fleet_view import readable
+from .fleet_view import FleetView, readable
+from .halts import HaltGuard
+from .memory import Memo, recall
 from .metrics import Metrics
 from .records import Group
 from .relay import Relay
@@ -22,12 +29,16 @@ log = logging.getLogger(__name__)
 
 class Takeover(NamedTuple):
     store: Store
+    view: FleetView
     relay: Relay
     metrics: Metrics
     topics: Topics
     fleet: Fleet
+    partitions: int
 
-    async def take(self, group: Group, partition: int, runners: list[StageRunner]) -> bool:
+    async def take(
+        self, group: Group, partition: int, runners: list[StageRunner], present: Collection[str]
+    ) -> bool:
         """False if this worker has fallen out of the group, and the partition is another's."""
         await self.relay.open()
         inputs = {topic for runner in runners for topic in runner.route.inputs}
@@ -37,33 +48,53 @@ class Takeover(NamedTuple):
             return False
         held = [(runner, stored) for runner, stored in zip(runners, claims, strict=True) if stored]
         for _, stored in held:
-            await self._finish_outbox(stored)
-        places = [TopicPartition(topic, partition) for topic in self.topics]
-        ends = {place.topic: end for place, end in (await self.relay.ends(places)).items()}
-        marks = {topic: ends[topic] for topic in destinations(self.topics).values()}
+            await self._finish_outbox(stored, present)
+        written = {*destinations(self.topics).values(), self.topics.memory} & set(present)
+        ends = await self.relay.reader.ends([TopicPartition(name, partition) for name in written])
+        forgot = self.topics.memory in present and not all(stored.progress for _, stored in held)
+        memos = await self._recall(partition) if forgot else []
         irregular: set[str] = set()
-        starts = []
-        upgraded = upgrade({runner.name: stored.states for runner, stored in held}, self.fleet)
         # Detection inherits from rebalancing's old state, so it is written before that is lost.
         held.sort(key=lambda pair: pair[0].name != "detect")
+        starts = []
         for runner, stored in held:
             seen = {topic: mirrored[topic] for topic in runner.route.inputs}
-            progress = self._progress(stored.progress, seen, ends, irregular)
-            starts.append(
-                Commit(stored.claim, progress, Outbox({}, marks), upgraded.get(runner.name, {}))
-            )
+            marks = {place.topic: end for place, end in ends.items() if place.topic not in seen}
+            start = Commit(stored.claim, self._progress(stored, seen, irregular), Outbox({}, marks))
+            for memo in (memo for memo in memos if memo.stage == runner.name):
+                if stored.progress is None and memo.turbine not in stored.states:
+                    _restore(memo, start)
+                    irregular.add("redis_data_lost")
+            starts.append(start)
+        states = {
+            runner.name: stored.states | start.states
+            for (runner, stored), start in zip(held, starts, strict=True)
+        }
+        upgraded = upgrade(states, self.fleet)
+        for start in starts:
+            start.states |= upgraded.get(start.claim.stage, {})
         for event in irregular:
             self.metrics.count(event)
             log.error("Partition %d: %s", partition, _IRREGULAR[event])
         if self.store.commit(starts):
             return False
         for (runner, stored), start in zip(held, starts, strict=True):
-            runner.adopt(
-                Shard(stored.claim, start.progress, dict(marks)), stored.states | start.states
-            )
+            shard = Shard(stored.claim, start.progress, start.outbox.marks)
+            runner.adopt(shard, stored.states | start.states)
             if kind := runner.route.latest:
-                self.metrics.observe(partition, readable(stored.latest, kind))
+                latest = [*stored.latest, *start.latest.values()]
+                self.metrics.observe(partition, readable(latest, kind))
         return True
+
+    async def _recall(self, partition: int) -> list[Memo]:
+        found = await recall(self.relay.reader, TopicPartition(self.topics.memory, partition))
+        for order in found.fleet_orders:
+            self.view.record(order)
+        return [
+            memo
+            for memo in found.memos.values()
+            if partition_of(memo.turbine, self.partitions) == partition
+        ]
 
     async def _claim(
         self, group: Group, runner: StageRunner, partition: int, mirrored: dict[str, int]
@@ -76,51 +107,55 @@ class Takeover(NamedTuple):
             stored = self.store.claim(runner.name, partition, generation, overrule=True)
         return stored
 
-    async def _finish_outbox(self, stored: Stored) -> None:
-        if stored.outbox:
-            partition = stored.claim.partition
-            left = await self.relay.undelivered(partition, stored.outbox)
-            await self.relay.deliver([(partition, left)])
-            self.store.empty_outboxes([stored.claim])
-            self.metrics.count("inherited_outbox")
-            log.info("Partition %d: delivered the rest of an unfinished outbox.", partition)
+    async def _finish_outbox(self, stored: Stored, present: Collection[str]) -> None:
+        if stored.outbox is None or stored.progress is None:
+            return
+        partition, guard = (
+            stored.claim.partition,
+            HaltGuard(self.view, self.relay.reader, self.topics),
+        )
+        records = {name: pairs for name, pairs in stored.outbox.records.items() if name in present}
+        left = await self.relay.undelivered(partition, Outbox(records, stored.outbox.marks))
+        orders_read = stored.progress.done.get(self.topics.control, 0)
+        await self.relay.deliver([(partition, await guard.permitted(partition, left, orders_read))])
+        self.store.empty_outboxes([stored.claim])
+        self.metrics.count("inherited_outbox")
+        log.info("Partition %d: delivered the rest of an unfinished outbox.", partition)
 
-    def _progress(
-        self,
-        stored: Progress | None,
-        mirrored: dict[str, int],
-        ends: dict[str, int],
-        irregular: set[str],
-    ) -> Progress:
-        """Where a shard goes on, given what Redis, the group and the topics each remember."""
+    def _progress(self, stored: Stored, mirrored: dict[str, int], irregular: set[str]) -> Progress:
+        """Where a shard goes on, given what Redis and the group each remember."""
         control = self.topics.control
-        if stored is None:
-            if any(offset for topic, offset in mirrored.items() if topic != control):
+        data = {topic: offset for topic, offset in mirrored.items() if topic != control}
+        if stored.progress is None:
+            if any(data.values()):
                 irregular.add("redis_data_lost")
-            start = {topic: 0 if topic == control else at for topic, at in mirrored.items()}
+            start = dict.fromkeys(mirrored, 0) | data
             return Progress(start, dict(start), orders_from=mirrored.get(control, 0))
-        for topic, done in stored.done.items():
-            if done > ends[topic]:
-                irregular.add("kafka_data_lost")
-                stored.done[topic] = stored.saved[topic] = 0
-                stored.orders_from = 0 if topic == control else stored.orders_from
-            elif done < mirrored[topic] and topic != control:
-                irregular.add("redis_rolled_back")
-        return stored
+        if any(stored.progress.done[topic] < offset for topic, offset in data.items()):
+            irregular.add("redis_rolled_back")
+        return stored.progress
+
+
+class _Shown(msgspec.Struct):
+    status: TrimStatus | None = None
+
+
+def _restore(memo: Memo, start: Commit) -> None:
+    start.states[memo.turbine] = memo.state
+    start.progress.restored[memo.turbine] = memo.orders_ms
+    with suppress(msgspec.DecodeError):  # Loading it will tell.
+        if status := msgspec.msgpack.decode(memo.state, type=_Shown).status:
+            start.latest[memo.turbine] = encode(status)
+            start.slots.append((memo.turbine, int(status.needs_slot)))
 
 
 _IRREGULAR = {
     "redis_data_lost": (
-        "Redis has lost its data. Going on from the consumer group's offsets with empty state: "
-        "halts are restored, alarms are found again, and no turbine gets a command until its "
-        "gateway has reported its trim."
+        "Redis has lost its data. Going on from the consumer group's offsets, with the halts, "
+        "references, alarms and probes that Kafka has kept."
     ),
     "redis_rolled_back": (
         "Redis holds older state than was committed, as after a restore. Going on from there: "
         "later messages will be sent again, and receivers drop them."
-    ),
-    "kafka_data_lost": (
-        "a topic ends before the stored offset, so it was created anew or cut. Reading it from "
-        "its start, with the stored state."
     ),
 }

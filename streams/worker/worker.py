@@ -15,11 +15,15 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from redis import Redis, RedisError
 
-from ...connections.kafka import kafka_options
+from ...connections.redis import cause_of
 from ...connections.topics import topic_names
+from ...schemas.codec import encode
 from ...schemas.fleet import Fleet
-from ...schemas.operations import TrimStatus
+from ...schemas.operations import FleetOrder, TrimStatus
 from .fleet_view import FleetView
+from .halts import HaltGuard
+from .log_check import LogCheck
+from .memory import FLEET
 from .metrics import Metrics
 from .records import Fetched, Group
 from .relay import Relay
@@ -27,8 +31,9 @@ from .routes import routes
 from .runner import Result, StageFailed, StageRunner
 from .shard import Shard
 from .steering import Steering
-from .store import Claim, Store
+from .store import Claim, Commit, Outbox, Store
 from .takeover import Takeover
+from .topic_watch import TopicWatch
 
 log = logging.getLogger(__name__)
 
@@ -49,16 +54,25 @@ class Worker:
             StageRunner(route, self.topics, partitions, limit)
             for route in routes(fleet, self.topics)
         ]
-        self.store = Store(redis, settings.kafka.prefix)
-        self.relay = Relay(kafka_options(settings.kafka))
-        self._steering = Steering(FleetView(redis, settings.kafka.prefix), settings, self.topics)
-        self._takeover = Takeover(self.store, self.relay, metrics, self.topics, fleet)
+        self.store = Store(redis, settings.kafka.prefix, settings.redis.confirmations)
+        self.relay = Relay(settings.kafka)
+        self.watch = TopicWatch(settings.kafka)
+        view = self._view = FleetView(redis, settings.kafka.prefix)
+        self._trimming = next(one for one in self.runners if one.route.latest is TrimStatus)
+        self._steering = Steering(view, settings, self.topics, partitions)
+        self._guard = HaltGuard(view, self.relay.reader, self.topics)
+        self._logs = LogCheck(self.watch, self.relay.reader, self.topics, partitions)
+        self._takeover = Takeover(
+            self.store, view, self.relay, metrics, self.topics, fleet, partitions
+        )
         self._metrics = metrics
         self._partitions = partitions
         self._busy = asyncio.Lock()
         self._owned: set[int] = set()
         self._generation = -1
         self._mirrored: dict[TopicPartition, int] = {}
+        self._copied: dict[int, FleetOrder] = {}
+        """The fleet's order as each partition of the memory topic has it."""
         self._chores_at_s = 0.0
         self._problem: str | None = "starting"
         self._closed = False
@@ -71,20 +85,59 @@ class Worker:
                 await self._follow(group)
                 await self._chores(group)
         fetched = await group.fetch(self._positions())
+        orders = any(part.topic == self.topics.control for part in fetched)
+        if self._owned and (orders or self._logs.due):
+            async with self._turn():
+                if await self._check_logs(afresh=orders):
+                    return []
         for part in fetched:
             self._metrics.consumed(part.topic, len(part.records))
-            if part.records[0].offset < part.since:
-                self._drop([part.partition])  # The topic was cut or created anew.
         return fetched
 
     async def handle(self, runner: StageRunner, batch: Sequence[Fetched]) -> None:
         async with self._turn():
-            if runner.route.latest is not TrimStatus:
+            if runner is self._trimming:
+                await self._trim(batch)
+            else:
                 await self._commit(runner.process(batch))
+
+    async def _trim(self, batch: Sequence[Fetched]) -> None:
+        """No diagnosis is acted on while an order waits, whether in Kafka or in Redis."""
+        runner, steering = self._trimming, self._steering
+        if first := [part for part in batch if part.topic != self.topics.diagnoses]:
+            orders = steering.fleet_orders(first)
+            await self._commit(runner.process(first, [steering.conditions()], orders))
+        if halts := steering.waiting_halts(self._owned):
+            if await self._check_logs(afresh=True):  # A resume that came before must go first.
                 return
-            for part in self._steering.rounds(batch):
-                orders = self._steering.fleet_orders(part)
-                await self._commit(runner.process(part, [self._steering.conditions()], orders))
+            ready = self._up_with_orders()
+            halts = [halt for halt in halts if steering.home(halt.turbine) in ready]
+            await self._commit(runner.process([], [steering.conditions()], halts))
+            self._view.remove_halts([h for h in halts if steering.home(h.turbine) in self._owned])
+        ready = self._up_with_orders()
+        diagnoses = [p for p in batch if p.topic == self.topics.diagnoses and p.partition in ready]
+        for parts in steering.rounds(diagnoses) if diagnoses else ():
+            await self._commit(runner.process(parts, [steering.conditions()]))
+
+    def _up_with_orders(self) -> set[int]:
+        shards = self._trimming.shards
+        return {key for key, shard in shards.items() if self._logs.has_read_orders(shard)}
+
+    async def _check_logs(self, afresh: bool) -> bool:
+        """Whether any has lost records, so that what was fetched from it is of no use."""
+        with self._not_ready_if_slow():
+            lost = await self._logs.mend(self._shards(), afresh)
+        for topic, partition in sorted(lost):
+            log.error(
+                "Partition %d of %s was cut or created anew. Going on with its first new record.",
+                *(partition, topic),
+            )
+            self._metrics.count("kafka_data_lost")
+            self._copied.pop(partition, None)
+        if lost:
+            await self.relay.close()  # The broker has forgotten the producer's numbering too.
+            await self._checkpoint(save_all=False)
+        return bool(lost)
 
     async def _commit(self, results: list[Result]) -> None:
         """Redis first, then Kafka. A crash before step 1 repeats the batch; after it, step 2."""
@@ -102,9 +155,23 @@ class Worker:
         full = [one for one in commits if one.outbox.records and one.claim.partition in self._owned]
         if full:
             with self._not_ready_if_slow():
-                await self.relay.deliver((one.claim.partition, one.outbox) for one in full)
+                await self._deliver(full)
             # 3. Only now is it emptied. Whoever finds it full first looks at what Kafka has.
             self.store.empty_outboxes([commit.claim for commit in full])
+
+    async def _deliver(self, commits: list[Commit]) -> None:
+        outboxes = [(commit.claim.partition, commit.outbox) for commit in commits]
+        delivery = asyncio.ensure_future(self.relay.deliver(outboxes))
+        try:
+            while not (await asyncio.wait([delivery], timeout=RETRY_AFTER_S))[0]:
+                if any(self._guard.forbids(outbox) for _, outbox in outboxes):
+                    raise TimeoutError("a halt came while commands waited for it")
+            delivery.result()
+        except RedisError:
+            await self.relay.close()
+            raise
+        finally:
+            delivery.cancel()
 
     async def release(self, group: Group) -> None:
         """Leave nothing for the next owner to read again."""
@@ -130,7 +197,8 @@ class Worker:
                 self._metrics.count("stage_error")
                 self._drop(failure.partitions)
             except RedisError as error:
-                await self._back_off("redis_error", f"Redis failed: {error}")
+                self.store.disconnect()
+                await self._back_off("redis_error", f"Redis failed: {cause_of(error)}")
             except (KafkaError, TimeoutError) as error:
                 await self.relay.close()
                 await self._back_off("kafka_error", f"Kafka failed: {error!r}")
@@ -166,13 +234,17 @@ class Worker:
         changed, self._generation = generation != self._generation, generation
         if wanted := assigned - self._owned:
             self.store.check_layout(self._partitions)
-        deadline_s = time.monotonic() + KAFKA_PATIENCE_S / 4
-        for partition in sorted(wanted):
-            if time.monotonic() > deadline_s:
-                return  # The rest at the next turn.
-            if not await self._takeover.take(group, partition, self.runners):
+            with self._not_ready_if_slow():
+                present = await self._logs.present(afresh=True)
+            deadline_s = time.monotonic() + KAFKA_PATIENCE_S / 4
+            for partition in sorted(wanted):
+                late = time.monotonic() > deadline_s  # The rest at the next turn.
+                if late or not await self._takeover.take(group, partition, self.runners, present):
+                    break
+                self._owned.add(partition)
+            await self._check_logs(afresh=False)
+            if assigned - self._owned:
                 return
-            self._owned.add(partition)
         if changed or wanted or self._problem:
             log.info("Ready, with partitions %s of %d.", sorted(self._owned), self._partitions)
         self._problem = None
@@ -184,17 +256,31 @@ class Worker:
         self._chores_at_s = time.monotonic()
         self._metrics.problem("kafka", None if group.reachable() else "does not answer")
         await self._mirror(group)
-        shards = [shard for runner in self.runners for shard in runner.shards.values()]
-        self._lose(self.store.broken([shard.claim for shard in shards]))
+        self._lose(self.store.broken([shard.claim for shard in self._shards()]))
+        await self._trim([])
         await self._checkpoint(save_all=False)
+        await self._copy_fleet_order()
         self._steering.pass_over_silent(time.monotonic())
-        self._metrics.halted = self._steering.view.halt() is not None
+        self._metrics.halted = self._view.halt() is not None
+        self._metrics.topic_concerns = len(self.watch.concerns)
         for place, position in self._positions().items():
             if (end := group.end(place)) is not None:
                 self._metrics.lag(place.topic, place.partition, end - position)
-        for runner in self.runners:
-            while runner.events:
-                self._metrics.count(*runner.events.popitem())
+        for events in (self.relay.events, *(runner.events for runner in self.runners)):
+            while events:
+                self._metrics.count(*events.popitem())
+
+    async def _copy_fleet_order(self) -> None:
+        """One that Redis alone took, or whose topic was lost, must outlast Redis too."""
+        memory, shards = self.topics.memory, self._trimming.shards
+        for order in self._view.orders(1):
+            due = [k for k in shards if memory in shards[k].marks and self._copied.get(k) != order]
+            records = {memory: [(FLEET, encode(order))]}
+            await self.relay.deliver((key, Outbox(records, shards[key].marks)) for key in due)
+            self._copied |= dict.fromkeys(due, order)
+
+    def _shards(self) -> list[Shard]:
+        return [shard for runner in self.runners for shard in runner.shards.values()]
 
     async def _checkpoint(self, save_all: bool) -> None:
         for runner in self.runners:
@@ -230,6 +316,7 @@ class Worker:
     def _drop(self, partitions: Iterable[int]) -> None:
         for partition in list(partitions):
             self._owned.discard(partition)
+            self._copied.pop(partition, None)
             self._metrics.drop(partition)
             for runner in self.runners:
                 runner.drop(partition)

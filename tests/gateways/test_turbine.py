@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
+from rotortrim.connections.bookmarks import Bookmark
 from rotortrim.gateways.turbine import GatewayTurbine
 from rotortrim.schemas.errors import InputError
 from rotortrim.schemas.frames import Frame
@@ -40,9 +41,9 @@ def stamps(turbine, start_s, rows=10):
 
 def test_command_is_applied_once_across_a_restart(start, clock):
     controller = Controller()
-    first = start(controller).handle(command(1), 0)
+    first = start(controller).handle(command(1), Bookmark())
     clock.now_s += 50
-    assert start(controller).handle(command(1), 0) == first
+    assert start(controller).handle(command(1), Bookmark()) == first
     assert controller.applied == [PROBE]
 
 
@@ -56,9 +57,9 @@ def test_power_cut_while_applying_still_applies_once(start, moved):
 
     dying = Dying()
     with pytest.raises(PowerCut):
-        start(dying).handle(command(1), 0)
+        start(dying).handle(command(1), Bookmark())
     revived = Controller(dying.trim_deg)
-    ack = start(revived).handle(command(1), 0)
+    ack = start(revived).handle(command(1), Bookmark())
     assert (ack.status, dying.applied + revived.applied) == ("applied", [PROBE])
 
 
@@ -67,7 +68,7 @@ def test_controller_that_raises_refuses_with_its_reason(start):
         def apply_trim(self, trim_deg):
             raise RuntimeError("service switch is on")
 
-    ack = start(Locked()).handle(command(1), 0)
+    ack = start(Locked()).handle(command(1), Bookmark())
     assert (ack.reason, ack.trim_deg) == ("controller: service switch is on", ZERO)
 
 
@@ -77,7 +78,7 @@ def test_controller_that_takes_part_of_a_command_is_reported_as_it_is(start, clo
             self.trim_deg = (0.0, *trim_deg[1:])
 
     turbine = start(Stuck())
-    ack = turbine.handle(command(1), 0)
+    ack = turbine.handle(command(1), Bookmark())
     assert (ack.status, ack.trim_deg) == ("refused", (0, -0.5, -0.5))
     clock.now_s = 1010
     assert stamps(turbine, 1000) == [(1000, 10, ((0, -0.5, -0.5), 0))]
@@ -87,7 +88,7 @@ def test_nothing_moves_while_the_state_cannot_be_saved(start, tmp_path):
     controller = Controller()
     turbine = start(controller)
     shutil.rmtree(tmp_path)
-    assert turbine.handle(command(1), 0).status == "refused"
+    assert turbine.handle(command(1), Bookmark()).status == "refused"
     assert controller.applied == []
 
 
@@ -95,7 +96,7 @@ def test_frame_is_cut_where_the_trim_changed_also_after_a_restart(start, clock):
     controller = Controller()
     turbine = start(controller)
     clock.now_s = 1003.5
-    turbine.handle(command(1), 0)
+    turbine.handle(command(1), Bookmark())
     clock.now_s = 5000
     assert stamps(start(controller), 1000) == [(1000, 4, (ZERO, 0)), (1004, 6, (PROBE, 1))]
 
@@ -107,9 +108,9 @@ def test_samples_from_before_the_first_start_get_no_stamp(start):
 def test_trim_set_by_hand_is_stamped_and_a_repeat_does_not_undo_it(start, clock):
     controller = Controller()
     turbine = start(controller)
-    turbine.handle(command(1), 0)
+    turbine.handle(command(1), Bookmark())
     controller.trim_deg, clock.now_s = ZERO, 1020
-    assert turbine.handle(command(1), 1).status == "refused"
+    assert turbine.handle(command(1), Bookmark(offset=1)).status == "refused"
     assert stamps(turbine, 1020) == [(1020, 10, (ZERO, 1))]
     assert controller.applied == [PROBE]
 
@@ -117,7 +118,7 @@ def test_trim_set_by_hand_is_stamped_and_a_repeat_does_not_undo_it(start, clock)
 def test_clock_set_back_does_not_bring_back_an_old_trim(start, clock):
     turbine = start(Controller())
     clock.now_s = 1200
-    turbine.handle(command(1), 0)
+    turbine.handle(command(1), Bookmark())
     clock.now_s = 1110
     assert stamps(turbine, 1105) == [(1105, 5, None), (1110, 5, (PROBE, 1))]
 

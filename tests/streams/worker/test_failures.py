@@ -11,7 +11,6 @@ from benchmarks.drill import Drill, count, without_repeats
 from benchmarks.rig import Rig
 from benchmarks.saboteur import POINTS, launcher
 from benchmarks.worker_process import until
-from rotortrim.jobs.operate import control_room
 from rotortrim.schemas.commands import Command
 from rotortrim.schemas.diagnoses import Alarm, Diagnosis
 from rotortrim.schemas.rejections import Rejection
@@ -154,39 +153,6 @@ def test_kafka_and_redis_may_be_killed_or_unreachable(own_kafka, own_redis):
         own_kafka.kill()
         own_redis.kill()
         assert worker.stop() == 0
-
-
-def test_after_redis_loses_its_data_halts_hold_and_trims_are_learnt_again(broker, own_redis):
-    with Rig(broker, own_redis.url, AUTO) as rig, control_room(rig.settings) as room:
-        drill, worker = Drill(rig, gateways(), STEP_S), rig.start_worker()
-        assert room.order("halt", "WT04", "ada", wait_s=60)
-        while not drill.applied["WT01", 1]:
-            drill.step()
-        room.order_fleet("halt", "ada")
-        drill.gateways["WT01"].guard.state = replace(
-            drill.gateways["WT01"].guard.state, sequence=41
-        )
-        rig.settle()
-        drill.obey()
-        trim_deg = drill.gateways["WT01"].guard.state.trim_deg
-        sent = len(rig.records(rig.topics.commands))
-
-        own_redis.lose_data()
-        until(lambda: "Redis has lost its data" in worker.log())
-        rig.settle()
-        assert worker.metric("rotortrim_events_total", event="redis_data_lost") > 0
-        assert room.view.halt().by == "ada"
-        for _ in range(3):
-            drill.step()
-        assert len(rig.records(rig.topics.commands)) == sent
-        assert room.view.trim_statuses()["WT01"].trim_deg == trim_deg != (0, 0, 0)
-
-        room.order_fleet("resume", "ada")
-        while not drill.applied["WT01", 42]:
-            assert drill.steps < 40
-            drill.step()
-        assert room.view.trim_statuses()["WT04"].halted
-        assert "WT04" not in {one.turbine for one in rig.read(rig.topics.commands, Command)}
 
 
 @pytest.mark.long

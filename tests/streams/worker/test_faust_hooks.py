@@ -8,7 +8,8 @@ import pytest
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from rotortrim.connections.topics import ensure_topics, topic_names
-from rotortrim.streams.worker.faust_hooks import Batch, BatchApp, BatchSchema, NoTables, abandon
+from rotortrim.streams.worker.aiokafka_hooks import abandon
+from rotortrim.streams.worker.faust_hooks import Batch, BatchApp, BatchSchema, NoTables
 
 pytestmark = pytest.mark.servers
 

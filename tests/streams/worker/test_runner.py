@@ -39,12 +39,15 @@ def start(stage="features", partitions=1, max_turbines=10, progress=None, states
 
 def fetched(values, first=0, topic=TOPICS.frames, since=None, keys=None):
     records = [
-        SimpleNamespace(offset=offset, timestamp=1000 * offset, key=key, value=value)
+        SimpleNamespace(
+            offset=offset, timestamp=1000 * offset, timestamp_type=1, key=key, value=value
+        )
         for offset, (key, value) in enumerate(
             zip(keys or [b"A"] * len(values), values, strict=True), first
         )
     ]
-    return Fetched(topic, 0, first if since is None else since, records)
+    since = first if since is None else since
+    return Fetched(topic, 0, since, records, first + len(records), first - since)
 
 
 def sent(results, topic, kind):
@@ -126,9 +129,9 @@ def test_after_a_loss_of_state_only_halts_and_resumes_are_read_again():
     assert [one.event for one in sent(results, TOPICS.audit, AuditEntry)] == ["halted", "resumed"]
 
 
-def test_no_round_holds_two_diagnoses_of_a_turbine_and_orders_come_first():
+def test_no_round_holds_two_diagnoses_of_a_turbine():
     keys = [b"A", b"B", b"A", b"A", b"C"]
-    batch = [fetched(keys, topic=TOPICS.diagnoses, keys=keys), fetched([b""], 9, TOPICS.control)]
-    rounds = Steering(None, Settings(mode="auto"), TOPICS).rounds(batch)
+    batch = [fetched(keys, topic=TOPICS.diagnoses, keys=keys)]
+    rounds = Steering(None, Settings(mode="auto"), TOPICS, 1).rounds(batch)
     offsets = [[record.offset for part in parts for record in part.records] for parts in rounds]
-    assert offsets == [[9], [0, 1], [2], [3, 4]]
+    assert offsets == [[0, 1], [2], [3, 4]]

@@ -100,7 +100,7 @@ def test_a_silent_turbine_does_not_keep_its_slot_for_ever(store, redis, prefix):
 def test_a_halt_holds_after_a_resume_from_a_clock_that_runs_ahead(redis, prefix):
     view, resume = FleetView(redis, prefix), FleetOrder(action="resume", time_s=9e9)
     view.record(resume)
-    view.give("halt", "ada")
+    view.record(FleetOrder(action="halt", time_s=1, by="ada"))
     assert not view.record(resume)
     assert view.halt().by == "ada"
 
