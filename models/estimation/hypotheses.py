@@ -179,6 +179,8 @@ class Hypotheses:
 
     def _without_faults(self, both: Weighed) -> list[Weighed]:
         change, fits = both.change, []
+        if change and change.time_s < (self._model.reference_s or -np.inf):
+            change = None  # What began there has been accepted.
         began = {
             cause
             for cause in CAUSES

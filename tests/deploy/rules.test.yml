@@ -111,6 +111,19 @@ tests:
         eval_time: 15m
         exp_samples: [{value: 1, labels: '{topic="features"}'}, {value: 1, labels: '{topic="diagnoses"}'}]
 
+  - name: records lost to retention, and a topic's settings, alert
+    interval: 1m
+    input_series:
+      - {series: rotortrim_ready, values: 1x30}
+      - {series: 'rotortrim_events_total{event="offset_gap"}', values: _x10 1x20}
+      - {series: rotortrim_topic_concerns, values: 2x30}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {value: 1, labels: '{alertname="StateLost"}'}
+          - {value: 1, labels: '{alertname="TopicsMisconfigured"}'}
+
   - name: events alert from their first sample, and end after an hour
     interval: 1m
     input_series:

@@ -2,6 +2,8 @@
 
 import json
 import logging
+import shutil
+import subprocess
 from contextlib import closing
 
 import pandas as pd
@@ -24,10 +26,9 @@ from rotortrim.schemas.settings import Settings
 from rotortrim.schemas.settings.servers import KafkaSettings, RedisSettings
 from rotortrim.simulator.turbine import SimulatedTurbine
 from rotortrim.streams.worker.keys import Keys
-from services.process import DEPLOY
-from services.secured import REDIS_RIGHTS, Authority, SecuredKafka, SecuredRedis
+from services.secured import Authority, SecuredKafka, SecuredRedis
 from tests.gateways.parts import PROBE, Clock, Controller, command
-from tests.server_fixtures import eventually, or_skip
+from tests.server_fixtures import eventually, or_skip, unavailable
 
 pytestmark = pytest.mark.servers
 
@@ -173,10 +174,32 @@ def test_operator_cannot_reach_a_workers_outbox_in_redis(redis_settings):
             client.hset(shard, "outbox", b"")
 
 
-def test_manual_gives_the_redis_rights_that_are_tested():
-    manual = (DEPLOY.parent / "docs/security.md").read_text(encoding="utf-8")
-    for user, rights in REDIS_RIGHTS.items():
-        assert f"user {user} on >PASSWORD {rights}\n" in manual
+def test_operator_can_run_no_script_and_a_stranger_nothing(redis_settings, monkeypatch):
+    operator = replace(redis_settings, username="operator")
+    with connect_redis(operator) as client, pytest.raises(NoPermissionError):
+        client.eval("return 1", 0)
+    for password in ("", "guess"):
+        monkeypatch.setenv("ROTORTRIM_REDIS_PASSWORD", password)
+        with pytest.raises(InputError, match="refused the password"):
+            connect_redis(replace(redis_settings, username=None))
+
+
+def test_commits_outlast_a_restart_and_the_backup_user_can_copy_them(
+    redis, redis_settings, tmp_path
+):
+    with connect_redis(redis_settings) as client:
+        client.eval("for i = 1, 2 do redis.call('RPUSH', KEYS[1], i) end", 1, "rotortrim:kept")
+        redis.restart(kill=True)
+        assert client.lrange("rotortrim:kept", 0, -1) == [b"1", b"2"]
+    tool = shutil.which("redis-cli") or unavailable("needs redis-cli")
+    own = redis_settings.cert_file
+    tls = ["--tls", "--cacert", redis_settings.ca_file, "--cert", own, "--key", own]
+    subprocess.run(
+        [tool, "-p", str(redis.port), *tls, "--user", "backup", "--rdb", tmp_path / "copy.rdb"],
+        env={"REDISCLI_AUTH": redis.password},
+        check=True,
+    )
+    assert b"rotortrim:kept" in (tmp_path / "copy.rdb").read_bytes()
 
 
 def test_each_fault_in_reaching_redis_is_named(redis, redis_settings, tmp_path, monkeypatch):
@@ -237,6 +260,7 @@ def test_every_command_works_with_the_least_rights_and_shows_no_password(
             assert run("operator", order, "WT01", "--wait", 60)["carried_out"]
         assert run("operator", "halt")["carried_out"]
         assert "approved" in [entry["event"] for entry in run("operator", "audit")["entries"]]
+        assert "only Kafka has it" not in "".join(said) and "kafka-acls" not in worker.log()
         said += [worker.get("/metrics")]
         assert worker.stop() == 0
     finally:

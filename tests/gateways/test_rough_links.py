@@ -4,6 +4,7 @@ import socket
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -111,7 +112,7 @@ def test_with_a_key_only_signed_commands_count_and_all_that_leaves_is_signed(kaf
 
 def arrived(kafka):
     frames = [decode_frame(record.value) for record in read_topic(kafka, "frames")]
-    for frame, following in zip(frames, frames[1:], strict=False):
+    for frame, following in pairwise(frames):
         assert following.start_s == pytest.approx(frame.end_s)
     return b"".join(frame.samples for frame in frames)
 

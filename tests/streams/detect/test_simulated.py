@@ -166,6 +166,17 @@ def test_changes_are_found_from_an_accepted_reference(signed):
         assert last.pitch_error_deg == pytest.approx((-0.2, 0.4, -0.2), abs=0.06)
 
 
+def test_a_fault_that_is_accepted_soon_after_it_began_stays_accepted():
+    blocks, stage, states = (
+        hour(f.PitchError((0, 0, 1.2), onset_s=300)),
+        DetectStage(fleet(False)),
+        {},
+    )
+    outputs = stage.step(states, [*blocks[:28], Control(turbine="WT", action="accept")])
+    assert outputs[-2].status == "cleared"
+    assert not [one for one in stage.step(states, blocks[28:50]) if isinstance(one, Alarm)]
+
+
 def test_a_setting_accepts_the_first_stretch_as_the_reference():
     outcome = detect(
         hour(*REAL_GAUGES, f.PitchError((1, 0, 0))), fleet(True, reference_after_s=1500)

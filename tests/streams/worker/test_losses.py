@@ -174,21 +174,24 @@ def test_a_halt_holds_without_kafka_and_fails_without_both(own_kafka, own_redis)
 
 @pytest.mark.long
 def test_a_failover_and_a_demotion_leave_no_trace(broker):
-    with or_skip(), RedisCluster() as redis:
-        with Rig(broker, redis.nodes[0].url, AUTO | redis.settings) as rig:
-            drill, worker = Drill(rig, gateways(), STEP_S), rig.start_worker()
-            drill.step()
-            drill.step(redis.primary().kill)
-            redis.start()
-            drill.step()
-            old = redis.primary()
-            old.freeze()
-            until(lambda: redis.primary() is not old)
-            drill.step(old.thaw)
-            until(lambda: Redis(port=old.port).info("replication")["role"] == "slave")
-            assert finish(drill) == undisturbed()
-            assert events(worker, "redis_error") and not events(worker, "redis_rolled_back")
-            assert "WT01" in rotortrim(rig, "status").stdout
+    with (
+        or_skip(),
+        RedisCluster() as redis,
+        Rig(broker, redis.nodes[0].url, AUTO | redis.settings) as rig,
+    ):
+        drill, worker = Drill(rig, gateways(), STEP_S), rig.start_worker()
+        drill.step()
+        drill.step(redis.primary().kill)
+        redis.start()
+        drill.step()
+        old = redis.primary()
+        old.freeze()
+        until(lambda: redis.primary() is not old)
+        drill.step(old.thaw)
+        until(lambda: Redis(port=old.port).info("replication")["role"] == "slave")
+        assert finish(drill) == undisturbed()
+        assert events(worker, "redis_error") and not events(worker, "redis_rolled_back")
+        assert "WT01" in rotortrim(rig, "status").stdout
 
 
 @pytest.mark.long

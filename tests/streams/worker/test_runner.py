@@ -1,11 +1,14 @@
 """From records to commits, with no server."""
 
+import time
 from copy import deepcopy
 from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
 
+from rotortrim.connections import signing
+from rotortrim.connections.signing import Keyring
 from rotortrim.connections.topics import topic_names
 from rotortrim.schemas.codec import decode, encode, encode_frame
 from rotortrim.schemas.features import Features
@@ -13,6 +16,7 @@ from rotortrim.schemas.fleet import Fleet
 from rotortrim.schemas.operations import AuditEntry, Control
 from rotortrim.schemas.rejections import Rejection
 from rotortrim.schemas.settings import Settings
+from rotortrim.schemas.settings.servers import KafkaSettings
 from rotortrim.simulator.gateway import SimulatedGateway
 from rotortrim.simulator.turbine import SimulatedTurbine
 from rotortrim.streams.stage import Conditions
@@ -28,8 +32,8 @@ FRAMES = SimulatedGateway("A", SimulatedTurbine()).frames(400, 1.0)
 VALUES = [encode_frame(frame) for frame in FRAMES]
 
 
-def start(stage="features", partitions=1, max_turbines=10, progress=None, states=None):
-    (route,) = (one for one in routes(Fleet(), TOPICS) if one.stage.name == stage)
+def start(stage="features", partitions=1, max_turbines=10, progress=None, states=None, fleet=None):
+    (route,) = (one for one in routes(fleet or Fleet(), TOPICS) if one.stage.name == stage)
     runner = StageRunner(route, TOPICS, partitions, max_turbines)
     zeros = dict.fromkeys(route.inputs, 0)
     progress = deepcopy(progress) or Progress(zeros, dict(zeros))
@@ -135,3 +139,25 @@ def test_no_round_holds_two_diagnoses_of_a_turbine():
     rounds = Steering(None, Settings(mode="auto"), TOPICS, 1).rounds(batch)
     offsets = [[record.offset for part in parts for record in part.records] for parts in rounds]
     assert offsets == [[0, 1], [2], [3, 4]]
+
+
+def test_signed_frames_that_are_sent_again_later_count_neither_as_new_nor_as_live(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "keys.toml").write_text(f'A = "{"ab" * 16}"')
+    kafka = KafkaSettings(keys_file=str(tmp_path / "keys.toml"))
+    keys, now_ms = Keyring.of(kafka), 1000 * time.time()
+    runner = start(fleet=Fleet(settings=Settings(kafka=kafka)))
+
+    def arrive(first, headers, timestamp):
+        part = fetched(VALUES, first)
+        for record, own in zip(part.records, headers, strict=True):
+            record.headers, record.timestamp = own, timestamp
+        return sent(runner.process([part]), TOPICS.features, Features)
+
+    ticks = iter(range(len(VALUES)))
+    monkeypatch.setattr(signing, "time", SimpleNamespace(time=lambda: now_ms / 1000 + next(ticks)))
+    copied = [keys.headers("A", TOPICS.frames, value) for value in VALUES]
+    late = arrive(0, copied, now_ms + 3_600_000)
+    assert late and all(block.received_s < now_ms / 1000 + 450 for block in late)
+    assert not arrive(400, copied, now_ms + 7_200_000)
