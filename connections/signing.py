@@ -5,7 +5,7 @@ import re
 import time
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Final, Self
+from typing import Any, Final, Self
 
 from ..schemas.errors import InputError
 from ..schemas.rejections import Unusable
@@ -36,7 +36,7 @@ class Keyring:
             raise InputError(f"kafka.keys_file is not TOML, {where}. {form}") from None
         keys, owners = {}, dict[bytes, str]()
         for turbine, given in table.items():
-            texts = given if isinstance(given, list) and given else [given]
+            texts: list[Any] = given if isinstance(given, list) and given else [given]
             if not all(isinstance(text, str) and _KEY.fullmatch(text) for text in texts):
                 raise InputError(f"kafka.keys_file has no usable key for {turbine!r}. {form}")
             keys[turbine] = [bytes.fromhex(text) for text in texts]

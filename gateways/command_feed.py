@@ -8,7 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any, Final, NamedTuple
 
-from kafka import TopicPartition, errors
+from kafka import errors
+from kafka.structs import TopicPartition
 from msgspec.structs import replace
 
 from ..connections.bookmarks import Bookmark
@@ -125,9 +126,8 @@ class CommandFeed:
         log_id, count = self._identify(admin)
         homes = {id_: TopicPartition(self._topic, partition_of(id_, count)) for id_ in self._marks}
         self._rewind(reader, log_id, homes)
-        starts: dict[TopicPartition, int] = {}
-        for id_, place in homes.items():
-            starts[place] = min(self._marks[id_].offset, starts.get(place, 2**63))
+        latest_first = sorted(homes, key=lambda id_: -self._marks[id_].offset)
+        starts = {homes[id_]: self._marks[id_].offset for id_ in latest_first}
         if careful:
             for place, start in starts.items():
                 self._pick_through(reader, place, start, homes)

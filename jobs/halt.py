@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Final, Literal, NamedTuple
 
+from kafka import errors
+from kafka.structs import TopicPartition
+
 from ..connections.kafka import connect_consumer, connect_producer, kafka_errors
 from ..connections.redis import connect_redis, once, redis_errors, redis_name
 from ..connections.topics import ensure_topics, partition_of, topic_names
@@ -104,13 +107,12 @@ def _after(action: Literal["halt", "resume"], by: str, others: Sequence[FleetOrd
 
 def _fleet_orders(kafka: KafkaSettings) -> list[FleetOrder]:
     """Every partition has them all. None are found by a client that may only write."""
-    from kafka import TopicPartition, errors
-
     ensure_topics(kafka)
     place, orders = TopicPartition(topic_names(kafka.prefix).control, 0), []
     deadline_s = time.monotonic() + SEND_TIMEOUT_S / 3
     options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 20}
-    with closing(connect_consumer(kafka, **options)) as reader:
+    reader: Any = connect_consumer(kafka, **options)
+    with closing(reader):
         reader.assign([place])
         with suppress(errors.KafkaError, ValueError):  # No record may stand in a halt's way.
             end = reader.end_offsets([place], timeout_ms=1000 * SEND_TIMEOUT_S // 3)[place]

@@ -5,6 +5,7 @@ from contextlib import closing
 from typing import Any, Final
 
 import msgspec
+from kafka.structs import TopicPartition
 
 from ..connections.kafka import connect_admin, connect_consumer, kafka_errors
 from ..connections.redis import confirmed, connect_redis, redis_errors
@@ -24,8 +25,9 @@ def repartition(settings: Settings, count: int) -> int:
     """Returns how many turbines have moved."""
     kafka, keys = settings.kafka, Keys(settings.kafka.prefix)
     names = topic_names(kafka.prefix)
+    admin: Any = connect_admin(kafka)
     with (
-        closing(connect_admin(kafka)) as admin,
+        closing(admin),
         kafka_errors(kafka),
         connect_redis(settings.redis) as redis,
         redis_errors(settings.redis),
@@ -60,8 +62,6 @@ def repartition(settings: Settings, count: int) -> int:
 
 def _require_rest(settings: Settings, redis: Any, partitions: int) -> None:
     """An order or a command that is under way would be left on its old partition."""
-    from kafka import TopicPartition
-
     prefix = settings.kafka.prefix
     keys, store, control = Keys(prefix), Store(redis, prefix), topic_names(prefix).control
     with closing(connect_consumer(settings.kafka)) as reader:

@@ -19,8 +19,9 @@ class RedisServer(Server):
 
     def command(self) -> list[str]:
         (self.folder / "data").mkdir(exist_ok=True)
+        own = shutil.copy(DEPLOY / "redis.conf", self.folder)  # A sentinel has it rewritten.
         return [
-            *(self._program, str(DEPLOY / "redis.conf")),
+            *(self._program, str(own)),
             *("--bind", HOST, "--port", str(self.port), "--dir", "data"),
             *self.options,
         ]

@@ -70,7 +70,10 @@ class FetchBuffer(dict[TopicPartition, Any]):
         self.covered[place] += parser.next_fetch_offset - start
 
 
-class _KeptBytes(MemoryRecords):  # pyright: ignore[reportGeneralTypeIssues]
+_Parsed: Any = MemoryRecords
+
+
+class _KeptBytes(_Parsed):
     def __init__(self, data: bytes) -> None:
         super().__init__(data)
         self.data = data

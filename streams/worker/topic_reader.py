@@ -16,7 +16,7 @@ class TopicReader:
     """Its client opens on first use."""
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self._options = options | {"isolation_level": "read_committed"}
+        self._options: dict[str, Any] = options | {"isolation_level": "read_committed"}
         self._client: AIOKafkaConsumer | None = None
 
     async def ends(self, places: Sequence[TopicPartition]) -> dict[TopicPartition, int]:
@@ -38,8 +38,12 @@ class TopicReader:
         if since >= end:
             return
         # A client of its own: aiokafka's fetcher can die when its assignment is taken away.
-        options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 20, **self._options}
-        client = AIOKafkaConsumer(**options)
+        options: dict[str, Any] = {
+            "auto_offset_reset": "earliest",
+            "fetch_max_wait_ms": 20,
+            **self._options,
+        }
+        client = AIOKafkaConsumer(**options | self._options)
         try:
             await client.start()
             FetchBuffer(client)
