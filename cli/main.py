@@ -22,6 +22,7 @@ COMMANDS = {
         "loss",
         "invert",
     ),
+    "Connect a turbine": ("browse", "record", "gateway"),
     "On Kafka": ("worker", "replay", "simulate"),
     "Operate a fleet": ("status", "approve", "halt", "resume", "accept", "audit", "repartition"),
     "Integrate": ("schema",),

@@ -6,6 +6,9 @@ from typing import Annotated
 from typer import Option
 
 Config = Annotated[Path | None, Option("--config", metavar="F.toml", help="Settings file.")]
+Sources = Annotated[
+    Path, Option("--config", metavar="F.toml", help="Settings with the turbines' sources.")
+]
 SignatureFile = Annotated[
     Path | None, Option("--signature", metavar="F", help="The turbine type's, from calibrate.")
 ]

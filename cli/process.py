@@ -4,7 +4,11 @@ import ctypes
 import logging
 import os
 import platform
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Final
 
 from ..schemas.text import plain
@@ -37,7 +41,19 @@ def log_to_stderr() -> None:
     logging.getLogger("rotortrim").setLevel(logging.INFO)
     # Faust names the loggers of its services, which tell of every step, after our subclasses.
     logging.getLogger("rotortrim.streams.worker.faust_hooks").setLevel(logging.ERROR)
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)  # Its errors reach us as exceptions.
+    for library in ("kafka", "asyncua", "pymodbus"):  # Their errors reach us as exceptions.
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+
+
+@contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    stop, signals = threading.Event(), (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: stop.set()) for number in signals]
+    try:
+        yield stop
+    finally:
+        for number, handler in zip(signals, before, strict=True):
+            signal.signal(number, handler)
 
 
 class _Plain(logging.Formatter):

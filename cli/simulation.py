@@ -1,12 +1,10 @@
 """What ``simulate`` shows: each command as it is answered, then the truth beside the trim."""
 
-import signal
 import sys
-import threading
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from datetime import timedelta
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 from rich.table import Table
@@ -18,6 +16,7 @@ from ..schemas.text import plain
 from ..simulator.live import run_live
 from ..simulator.turbine import SimulatedTurbine
 from .console import console, print_json, progress
+from .process import stop_on_signal
 
 Answers = dict[tuple[int, str], Ack]
 
@@ -29,11 +28,21 @@ def run_simulation(
     speed: float,
     *,
     as_json: bool,
+    serve: tuple[str, Path] | None = None,
 ) -> None:
+    """With ``serve``, on that URL and not through Kafka, writing a gateway's settings there."""
     answers: dict[str, Answers] = {id_: {} for id_ in fleet}
     elapsed_s, total = 0.0, duration_s if isfinite(duration_s) else None
-    with _stop_on_signal() as stop, progress("Simulating", total) as advance:
-        for now_s, acks in run_live(settings, fleet, duration_s, speed, stop.is_set):
+    with stop_on_signal() as stop, progress("Simulating", total) as advance:
+        if serve:
+            from ..simulator.serving.run import run_served
+
+            steps = run_served(*serve, fleet, duration_s, speed, stop.is_set)
+        else:
+            steps = run_live(settings, fleet, duration_s, speed, stop.is_set)
+        for now_s, acks in steps:
+            if not elapsed_s and serve:
+                _note(f"Serving on {serve[0]}. Run: rotortrim gateway --config {serve[1]}")
             if not elapsed_s:
                 _note(f"Simulating at {speed:g} times real time. Ctrl-C ends with a summary.")
             elapsed_s = now_s
@@ -46,17 +55,6 @@ def run_simulation(
         print_json({"simulated_s": elapsed_s, "turbines": results})
     else:
         _print_summary(results, elapsed_s)
-
-
-@contextmanager
-def _stop_on_signal() -> Iterator[threading.Event]:
-    stop, signals = threading.Event(), (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda *_: stop.set()) for number in signals]
-    try:
-        yield stop
-    finally:
-        for number, handler in zip(signals, before, strict=True):
-            signal.signal(number, handler)
 
 
 def _note(line: str) -> None:

@@ -11,11 +11,10 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from ..connections.signing import Keyring
-from ..connections.topics import ensure_topics, topic_names
+from ..connections.topics import ensure_topics
 from ..schemas.base import MAX_ID_LENGTH
-from ..schemas.codec import decode, decode_frame, encode_frame
-from ..schemas.commands import Ack, Command
+from ..schemas.codec import decode_frame, encode_frame
+from ..schemas.commands import Ack
 from ..schemas.errors import InputError, needs_extra
 from ..schemas.frames import Frame
 from ..schemas.rejections import Unusable
@@ -23,7 +22,7 @@ from ..schemas.settings import Settings
 from .turbine import GatewayTurbine, PitchController
 
 with needs_extra("gateway", "The gateway client"):
-    from .command_feed import Arrival, CommandFeed
+    from .command_feed import CommandFeed
     from .uplink import WINDOW_BYTES, Uplink
 
 __all__ = ["GatewayClient", "PitchController"]
@@ -49,16 +48,11 @@ class GatewayClient:
         max_buffer_bytes: int = 256_000_000,
     ) -> None:
         for turbine in turbines:
-            is_text = turbine.encode(errors="replace").decode() == turbine
-            if not (is_text and 0 < len(turbine) <= MAX_ID_LENGTH):
-                raise InputError(
-                    f"The id {turbine!r} must be 1 to {MAX_ID_LENGTH} characters of valid text."
-                )
+            check_id(turbine)
         self._kafka, self._ids = settings.kafka, frozenset(turbines)
-        self._keys, self._topic = Keyring.of(self._kafka), topic_names(self._kafka.prefix).commands
         ensure_topics(self._kafka)
         with ExitStack() as stack:
-            self._uplink = Uplink(self._kafka, clock, max_buffer_bytes)
+            self._uplink = Uplink(self._kafka, lambda _: clock(), max_buffer_bytes)
             stack.callback(self._uplink.close)
             try:
                 Path(state_folder).mkdir(parents=True, exist_ok=True)
@@ -97,7 +91,7 @@ class GatewayClient:
         if turbine not in self._ids:
             raise InputError(f"{turbine!r} is not one of this client's turbines. Add it to them.")
         steered = self._steered.get(turbine)
-        frames = _frames(turbine, start_s, rate_hz, channels, samples)
+        frames = frames_of(turbine, start_s, rate_hz, channels, samples)
         if steered:
             frames = [part for frame in frames for part in steered.stamped(frame)]
         self._uplink.put(frames)
@@ -110,21 +104,9 @@ class GatewayClient:
             return []
         acks = []
         for arrival in self._commands.poll(timeout_s):
-            if ack := self._obey(arrival):
-                self._uplink.answer(ack)
-                acks.append(ack)
+            acks.append(self._steered[arrival.turbine].handle(arrival.command, arrival.bookmark))
+            self._uplink.answer(acks[-1])
         return acks
-
-    def _obey(self, arrival: Arrival) -> Ack | None:
-        id_, record, bookmark = arrival
-        try:
-            if id_ in self._keys:
-                self._keys.verify(id_, self._topic, record.value or b"", record.headers)
-            command = decode(record.value, Command)
-        except Unusable as error:
-            log.warning("Passed over record %d for %r: %r", record.offset, id_, str(error))
-            return None
-        return self._steered[id_].handle(command, bookmark)
 
     def flush(self, timeout_s: float = 30.0) -> bool:
         """Wait for Kafka to take every frame. False if some are still queued."""
@@ -144,7 +126,15 @@ class GatewayClient:
         self.close()
 
 
-def _frames(
+def check_id(turbine: str) -> None:
+    is_text = turbine.encode(errors="replace").decode() == turbine
+    if not (is_text and 0 < len(turbine) <= MAX_ID_LENGTH):
+        raise InputError(
+            f"The id {turbine!r} must be 1 to {MAX_ID_LENGTH} characters of valid text."
+        )
+
+
+def frames_of(
     turbine: str, start_s: float, rate_hz: float, channels: Sequence[str], samples: ArrayLike
 ) -> list[Frame]:
     """The samples in frames that a worker will accept."""

@@ -14,8 +14,12 @@ from msgspec.structs import replace
 
 from ..connections.bookmarks import Bookmark
 from ..connections.kafka import connect_admin, connect_consumer, kafka_errors
+from ..connections.signing import Keyring
 from ..connections.topics import describe, partition_of, topic_names
+from ..schemas.codec import decode
+from ..schemas.commands import Command
 from ..schemas.errors import InputError
+from ..schemas.rejections import Unusable
 from ..schemas.settings.servers import KafkaSettings
 
 log = logging.getLogger(__name__)
@@ -28,7 +32,7 @@ _LASTING: Final = (errors.AuthorizationError, errors.UnsupportedCodecError)
 
 class Arrival(NamedTuple):
     turbine: str
-    record: Any
+    command: Command
     bookmark: Bookmark
     """At the record, so that after a restart it is answered again."""
 
@@ -43,7 +47,7 @@ class CommandFeed:
     def __init__(self, kafka: KafkaSettings, bookmarks: Mapping[str, Bookmark | None]) -> None:
         self._kafka, self._topic = kafka, topic_names(kafka.prefix).commands
         self._arrivals: queue.SimpleQueue[Arrival | Exception] = queue.SimpleQueue()
-        self._stop = threading.Event()
+        self._keys, self._stop = Keyring.of(kafka), threading.Event()
         self._marks: dict[str, Bookmark] = {}
         with kafka_errors(kafka), self._clients() as (admin, reader):
             log_id, count = self._identify(admin)
@@ -190,7 +194,12 @@ class CommandFeed:
             id_ = (record.key or b"").decode(errors="replace")
             if homes.get(id_) == place and record.offset >= (mark := self._marks[id_]).offset:
                 mark.advance(record.offset, record.timestamp)
-                self._arrivals.put(Arrival(id_, record, replace(mark)))
+                try:
+                    if id_ in self._keys:
+                        self._keys.verify(id_, self._topic, record.value or b"", record.headers)
+                    self._arrivals.put(Arrival(id_, decode(record.value, Command), replace(mark)))
+                except Unusable as error:
+                    log.warning("Passed over record %d for %r: %r", record.offset, id_, str(error))
         if records:
             time_ms = max(record.timestamp for record in records)
             for id_ in (id_ for id_, home in homes.items() if home == place):

@@ -52,6 +52,14 @@ class Journal(Struct, kw_only=True, frozen=True):
     time_ms: int | None = None
     """With ``offset``, the bookmark."""
 
+    @property
+    def bookmark(self) -> Bookmark | None:
+        return None if self.offset is None else Bookmark(self.topic_id, self.offset, self.time_ms)
+
+
+def stored_journal(folder: Path, turbine: str) -> Journal | None:
+    return _load(folder / _file_name(turbine))
+
 
 class GatewayTurbine:
     def __init__(
@@ -67,12 +75,7 @@ class GatewayTurbine:
         self._guard = GatewayGuard.untrimmed(turbine, settings.trim, self._blades)
         self._path = folder / _file_name(turbine)
         journal = _load(self._path) or Journal(state=self._guard.state)
-        self._history = journal.history
-        self.bookmark = (
-            None
-            if journal.offset is None
-            else Bookmark(journal.topic_id, journal.offset, journal.time_ms)
-        )
+        self._history, self.bookmark = journal.history, journal.bookmark
         self._guard.state = journal.state
         if journal.intended and self._same(self._read_trim(), journal.intended.trim_deg):
             self._guard.state = journal.intended

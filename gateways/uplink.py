@@ -33,7 +33,7 @@ class Uplink:
     That is how a worker tells a backlog from live data.
     """
 
-    def __init__(self, kafka: KafkaSettings, clock: Callable[[], float], max_bytes: int) -> None:
+    def __init__(self, kafka: KafkaSettings, clock: Callable[[str], float], max_bytes: int) -> None:
         self._kafka, self._clock, self._max_bytes = kafka, clock, max_bytes
         self._topics = topic_names(kafka.prefix)
         self._waiting: deque[Frame] = deque()
@@ -121,7 +121,9 @@ class Uplink:
             self._waiting[0] = replace(frame, start_s=start_s, samples=frame.samples[cut:])
             self._waiting.appendleft(frame := replace(frame, samples=frame.samples[:cut]))
         if frame.gateway:
-            frame = replace(frame, gateway=replace(frame.gateway, clock_s=self._clock()))
+            frame = replace(
+                frame, gateway=replace(frame.gateway, clock_s=self._clock(frame.turbine))
+            )
         return encode_frame(frame)
 
     def _note_answer(self, _: object) -> None:
@@ -135,7 +137,7 @@ class Uplink:
         deadline = time.monotonic() + timeout_s
         self.pump()
         while self.undelivered and time.monotonic() < deadline:
-            time.sleep(0.002)
+            time.sleep(0.005)
             self.pump()
         return not self.undelivered
 

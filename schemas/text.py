@@ -12,3 +12,9 @@ def decode_text(raw: bytes) -> str:
 def plain(text: str) -> str:
     """``text`` with control characters spelt out."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def toml_value(text: str) -> str:
+    """Any text as a TOML string."""
+    spelt = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08X}" for c in text)
+    return f'"{"".join(spelt)}"'

@@ -1,6 +1,7 @@
 """``rotortrim simulate``."""
 
 import math
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -20,12 +21,22 @@ def command(
         float, Option(metavar="SECONDS", help="Of simulated time; inf runs until Ctrl-C.")
     ] = 7200,
     speed: Annotated[
-        float, Option(metavar="X", help="Simulated seconds a second; 1 is real time.")
-    ] = 60,
+        float | None,
+        Option(metavar="X", help="Simulated seconds a second. Default: 60; with --serve, 10 or 1."),
+    ] = None,
+    serve: Annotated[
+        str | None,
+        Option(metavar="URL", help="Serve on opc.tcp:// or modbus://, or publish to mqtt://."),
+    ] = None,
+    out: Annotated[
+        Path, Option("--out", metavar="F.toml", help="With --serve: settings for the gateway.")
+    ] = Path("simulated.toml"),
     name: Annotated[str, Option(metavar="TEXT", help="Ids are this and a number.")] = "WT",
     json: Json = False,
 ) -> None:
     """Run a simulated fleet that sends frames to Kafka and obeys pitch commands."""
+    if speed is None:
+        speed = 60 if serve is None else 1 if serve.startswith("modbus") else 10
     for option, fits, wanted in (
         ("--turbines", 1 <= turbines <= MAX_TURBINES, f"from 1 to {MAX_TURBINES}"),
         ("--seed", seed >= 0, "0 or more"),
@@ -50,4 +61,6 @@ def command(
         for number, turbine in enumerate(demo_fleet(turbines, seed).values(), start=1)
     }
     log_to_stderr()
-    run_simulation(settings, fleet, duration, speed, as_json=json)
+    run_simulation(
+        settings, fleet, duration, speed, as_json=json, serve=(serve, out) if serve else None
+    )

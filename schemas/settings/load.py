@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
+from msgspec.structs import replace
 
 from ..errors import InputError
 from ..text import decode_text
 from .root import Settings
 from .section import Section
+from .source import SourceSettings, Tag
 from .turbine import TurbineSettings
 
 S = TypeVar("S", bound=Section)
@@ -23,6 +25,7 @@ def load_settings(path: Path | None) -> Settings:
     if path is None:
         return Settings()
     table = read_toml(path)
+    sources = _take_sources(table, path)
     shared = _turbine_table(table.get("turbine", {}), "turbine", path)
     types = _turbine_tables(table, "types", path)
 
@@ -41,7 +44,37 @@ def load_settings(path: Path | None) -> Settings:
     for server in ("kafka", "redis"):
         if isinstance(table.get(server), dict):
             table[server] = _beside(path, table[server])
-    return convert_table(table, Settings, path)
+    settings = convert_table(table, Settings, path)
+    folder = str(path.parent / settings.gateway.state_folder)
+    gateway = replace(settings.gateway, state_folder=folder) if sources else settings.gateway
+    return replace(settings, sources=settings.sources | sources, gateway=gateway)
+
+
+def _take_sources(table: Table, path: Path) -> dict[str, SourceSettings]:
+    """Remove every ``source`` table, and give each turbine's with what it inherits."""
+
+    def take(owner: object, where: str) -> Table:
+        own = owner.pop("source", {}) if isinstance(owner, dict) else {}
+        if not isinstance(own, dict) or not isinstance(own.get("channels", {}), dict):
+            raise InputError(f"{path}: write [{where}.source] and its channels as tables.")
+        for name, tag in own.get("channels", {}).items():
+            if isinstance(tag, dict):
+                convert_table(tag, Tag, path, f"{where}.source.channels.{name}")
+        return _beside(path, own)
+
+    def owners(key: str) -> Table:
+        return found if isinstance(found := table.get(key), dict) else {}
+
+    shared, sources = take(table.get("turbine"), "turbine"), {}
+    types = {name: take(own, f"types.{name}") for name, own in owners("types").items()}
+    for name, own in owners("turbines").items():
+        kind = own.get("type", owners("turbine").get("type")) if isinstance(own, dict) else None
+        layers = [shared, types.get(str(kind), {}), take(own, f"turbines.{name}")]
+        whole = layers[0] | layers[1] | layers[2]
+        whole["channels"] = {k: v for one in layers for k, v in one.get("channels", {}).items()}
+        if layers[2] or "url" in whole:
+            sources[name] = convert_table(whole, SourceSettings, path, f"turbines.{name}.source")
+    return sources
 
 
 def read_toml(path: Path) -> Table:

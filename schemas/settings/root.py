@@ -8,6 +8,7 @@ from .detection import DetectionSettings
 from .recording import RecordingSettings
 from .section import Section
 from .servers import KafkaSettings, MetricsSettings, RedisSettings
+from .source import GatewaySettings, SourceSettings
 from .trim import TrimSettings
 from .turbine import TurbineSettings
 from .worker import WorkerSettings
@@ -25,12 +26,15 @@ class Settings(Section, kw_only=True, frozen=True):
     redis: RedisSettings = RedisSettings()
     metrics: MetricsSettings = MetricsSettings()
     worker: WorkerSettings = WorkerSettings()
+    gateway: GatewaySettings = GatewaySettings()
     recording: RecordingSettings = RecordingSettings()
     turbine: TurbineSettings = TurbineSettings()
     """For every turbine, unless its type or its own table says otherwise."""
     types: dict[str, TurbineSettings] = {}
     turbines: dict[str, TurbineSettings] = {}
     """By id. ``load_settings`` fills in what each inherits."""
+    sources: dict[str, SourceSettings] = {}
+    """By id: each turbine's ``source`` table, which ``load_settings`` moves here."""
 
     def for_turbine(self, turbine: str) -> TurbineSettings:
         return self.turbines.get(turbine, self.turbine)

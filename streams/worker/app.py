@@ -15,6 +15,7 @@ from aiokafka.errors import (
 )
 from mode import CrashingSupervisor
 
+from ...connections.endpoint import serve_metrics
 from ...connections.kafka import kafka_options
 from ...connections.redis import connect_redis, once, redis_errors
 from ...connections.topics import ensure_topics
@@ -23,7 +24,6 @@ from ...schemas.fleet import Fleet
 from ...schemas.settings import Settings
 from .faust_hooks import Batch, BatchApp, BatchSchema, NoTables
 from .metrics import Metrics
-from .metrics_endpoint import serve_metrics
 from .records import Group
 from .runner import StageRunner
 from .worker import Worker

@@ -38,12 +38,9 @@ class TopicReader:
         if since >= end:
             return
         # A client of its own: aiokafka's fetcher can die when its assignment is taken away.
-        options: dict[str, Any] = {
-            "auto_offset_reset": "earliest",
-            "fetch_max_wait_ms": 20,
-            **self._options,
-        }
-        client = AIOKafkaConsumer(**options | self._options)
+        client = AIOKafkaConsumer(
+            auto_offset_reset="earliest", fetch_max_wait_ms=20, **self._options
+        )
         try:
             await client.start()
             FetchBuffer(client)

@@ -6,6 +6,7 @@ import pytest
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
+from rotortrim.connections.endpoint import serve_metrics
 from rotortrim.schemas.base import Tally
 from rotortrim.schemas.diagnoses import Alarm, DetectionLimits, Diagnosis, MassImbalance, Phasor
 from rotortrim.schemas.errors import InputError
@@ -16,7 +17,6 @@ from rotortrim.schemas.settings import Settings
 from rotortrim.schemas.settings.servers import MetricsSettings
 from rotortrim.streams.worker import metrics_endpoint
 from rotortrim.streams.worker.metrics import Metrics
-from rotortrim.streams.worker.metrics_endpoint import serve_metrics
 from services import free_port
 from services.monitoring import fetch
 from services.process import DEPLOY, find_program

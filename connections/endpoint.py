@@ -1,4 +1,4 @@
-"""The worker's HTTP endpoint: ``/metrics``, ``/healthz`` and ``/readyz``."""
+"""A worker's or gateway's HTTP endpoint: ``/metrics``, ``/healthz`` and ``/readyz``."""
 
 import os
 import socket
@@ -7,15 +7,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import ThreadingHTTPServer
-from typing import Final
+from typing import Final, Protocol
 
-from prometheus_client import MetricsHandler
+from prometheus_client import CollectorRegistry, MetricsHandler
 
-from ...schemas.errors import InputError
-from ...schemas.settings.servers import MetricsSettings
-from .metrics import Metrics
+from ..schemas.errors import InputError
+from ..schemas.settings import Settings
+from ..schemas.settings.servers import MetricsSettings
 
 SPARE_PORTS: Final = 64
+
+
+class Metrics(Protocol):
+    settings: Settings
+    registry: CollectorRegistry
+
+    def count(self, event: str) -> None: ...
+    def why_unhealthy(self) -> str: ...
+    def why_not_ready(self) -> str: ...
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Simulated turbines behind the protocols that real ones speak."""
