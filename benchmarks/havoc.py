@@ -123,7 +123,7 @@ class Havoc:
                 node.kill()
             for node in self._kafka.nodes:
                 for key in range(rig.partitions):
-                    node.lose_tail(topic, key, max(ends[TopicPartition(topic, key)] - 200, 0))
+                    node.lose_tail(topic, key, max(ends[TopicPartition(topic, key)] - 4, 0))
             self._kafka.start()
             rig.reconnect()
 

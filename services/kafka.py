@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import os
+import struct
 import subprocess
 import sys
 import tempfile
@@ -70,11 +71,14 @@ class KafkaServer(Server):
         return "Kafka Server started" in self.output()
 
     def lose_tail(self, topic: str, partition: int, offset: int) -> None:
-        """As a power cut would: of a killed broker's log, the batches from ``offset`` on."""
+        """As a power cut would: of a killed broker's log, the batch with ``offset`` and on."""
         segment = max((self.folder / "data" / f"{topic}-{partition}").glob("*.log"))
         data, at = segment.read_bytes(), 0
-        while at < len(data) and int.from_bytes(data[at : at + 8]) < offset:
-            at += 12 + int.from_bytes(data[at + 8 : at + 12])
+        while at < len(data):
+            first, length, more = struct.unpack_from(">qi11xi", data, at)
+            if first + more >= offset:
+                break
+            at += 12 + length
         os.truncate(segment, at)
 
     def _format(self) -> None:

@@ -109,7 +109,7 @@ async def _secure(source: Source, client: Any) -> None:
     endpoints = await client.connect_and_get_server_endpoints()
     if not any(files):
         if all(one.SecurityMode != ua.MessageSecurityMode.None_ for one in endpoints):
-            text = "the server takes only secure sessions. Set server_cert_file, cert_file and key_file."
+            text = "the server wants one. Set server_cert_file, cert_file and key_file."
             raise source.fault("certificate", text)
         return
     if not all(files):
@@ -140,8 +140,8 @@ async def _secure(source: Source, client: Any) -> None:
             server_certificate=CertProperties(server, "der"),
             mode=mode,
         )
-    except (OSError, ValueError, TypeError) as error:
-        text = f"cannot be used ({type(error).__name__}). A locked key needs ROTORTRIM_SOURCE_KEY_PASSWORD."
+    except (OSError, ValueError, TypeError):
+        text = "cannot be used. Check the path; a locked key needs ROTORTRIM_SOURCE_KEY_PASSWORD."
         raise source.fault("key_file", text) from None
 
 

@@ -84,7 +84,10 @@ class Register(NamedTuple):
 
     def _absurd(self, readings: Sequence[Sequence[int]]) -> float:
         sizes = [abs(self.decode(words)) for words in readings]
-        return sum(0 < size < 1e-12 or size > 1e10 for size in sizes) / len(sizes)
+        # A filter's output may die away to next to nothing, but it does so smoothly.
+        wild = (0 < new < 1e-12 and not old / 1e3 < new < old * 1e3 for old, new in pairwise(sizes))
+        stray = (0 < size < 1e-38 or size > 1e10 for size in sizes[1:])
+        return sum(map(max, wild, stray)) / len(sizes)
 
     def _steps(self, readings: Sequence[Sequence[int]], turn: float | None) -> list[float]:
         steps = [b - a for a, b in pairwise(map(self.decode, readings))]

@@ -22,7 +22,7 @@ GAP_STEPS: Final = 2.5  # our choice
 """No line is drawn between samples that are more of their usual steps apart."""
 LONGEST_STEP_S: Final = 1.2  # our choice
 SLOW_HOLD_S: Final = 60.0  # our choice
-"""How long a reading such as the wind's stands, where samples are sent whether they change or not."""
+"""How long a reading such as the wind's stands, unless the source reports only changes."""
 MOST_LATENESS_S: Final = 30.0
 ON_TIME_S: Final = 2e-4
 
