@@ -47,27 +47,18 @@ class OpcUaSource(Source):
             yield
 
     async def stream(self) -> None:
-        client = self._session.client.uaclient
-        self._names, self._queues = list(self.tags), dict[str, int]()
-        self._unseen, self._sequence, self._failure = set(self.tags), 1, ""
-        self._heard_s = self._began_s = time.monotonic()
+        self._failure, self._began_s = "", time.monotonic()
         self._lag_s: float | None = None
-        wanted = ua.CreateSubscriptionParameters(1000 * PUBLISH_S, 600, 1, 0, True, 0)
-        made = await client.create_subscription(wanted, self._receive)
-        await self._monitor(made.SubscriptionId)
-        publish_s, count = made.RevisedPublishingInterval / 1000, made.RevisedMaxKeepAliveCount
+        made = await self._subscribe(PUBLISH_S)
         room_s = min(self._queues.values()) / self.settings.rate_hz / 2
-        if room_s < publish_s:
-            sooner = ua.ModifySubscriptionParameters(
-                made.SubscriptionId, 1000 * room_s, 600, 1, 0, 0
-            )
-            made = await client.update_subscription(sooner)
-            publish_s, count = made.RevisedPublishingInterval / 1000, made.RevisedMaxKeepAliveCount
-            if publish_s > 2 * room_s:
-                text = (
-                    "the server's queues are too short for how seldom it publishes. Lengthen them."
-                )
-                self.note("subscription", text)
+        if 1000 * room_s < made.RevisedPublishingInterval:
+            # Anew, since not every server changes a running subscription's pace.
+            await self._session.client.uaclient.delete_subscriptions([made.SubscriptionId])
+            made = await self._subscribe(room_s)
+        publish_s, count = made.RevisedPublishingInterval / 1000, made.RevisedMaxKeepAliveCount
+        if publish_s > 2 * room_s:
+            text = "the server's queues are too short for how seldom it publishes. Lengthen them."
+            self.note("subscription", text)
         while not self._failure:
             await asyncio.sleep(1)
             if time.monotonic() > self._heard_s + (count + 2) * publish_s + ANSWER_S:
@@ -116,8 +107,13 @@ class OpcUaSource(Source):
             raise self.unreachable(f"{name} has no value: {status}")
         self._kinds[name] = data.Value.VariantType if data.Value else None
 
-    async def _monitor(self, subscription: int) -> None:
+    async def _subscribe(self, publish_s: float) -> Any:
         interval_ms, client = 1000 / self.settings.rate_hz, self._session.client.uaclient
+        self._names, self._queues = list(self.tags), dict[str, int]()
+        self._unseen, self._sequence, self._heard_s = set(self.tags), 1, time.monotonic()
+        alive = max(round(PUBLISH_S / publish_s), 1)
+        wanted = ua.CreateSubscriptionParameters(1000 * publish_s, 120 * alive, alive, 0, True, 0)
+        made = await client.create_subscription(wanted, self._receive)
         requests = [
             ua.MonitoredItemCreateRequest(
                 ua.ReadValueId(self._nodes[name], ua.AttributeIds.Value),
@@ -129,7 +125,7 @@ class OpcUaSource(Source):
         both = ua.TimestampsToReturn.Both
         results = await self._session.in_parts(
             lambda part: client.create_monitored_items(
-                ua.CreateMonitoredItemsParameters(subscription, both, part)
+                ua.CreateMonitoredItemsParameters(made.SubscriptionId, both, part)
             ),
             requests,
         )
@@ -140,6 +136,7 @@ class OpcUaSource(Source):
                 )
                 raise self.fault(name, text)
             self._queues[name] = max(result.RevisedQueueSize, 1)
+        return made
 
     def _receive(self, result: Any) -> None:
         message, self._heard_s = result.NotificationMessage, time.monotonic()

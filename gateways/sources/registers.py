@@ -78,7 +78,9 @@ class Register(NamedTuple):
         own = self._steps(readings, turn)
         for reading, remedy in ((other, f'Set type = "{other.type}".'), (swapped, order)):
             largest = max(reading._steps(readings, turn), default=0)
-            if sum(step > max(SMOOTHER * largest, 2**14) for step in own) >= 2 - bool(turn):
+            # One leap may be a code for no value. An angle has none, and leaps only once a turn.
+            least = max(5 * largest, turn / 12) if turn else max(SMOOTHER * largest, 2**14)
+            if sum(step > least for step in own) >= 2 - bool(turn):
                 return f"its values leap about. {remedy}"
         return ""
 

@@ -24,7 +24,7 @@ LONGEST_STEP_S: Final = 1.2  # our choice
 SLOW_HOLD_S: Final = 60.0  # our choice
 """How long a reading such as the wind's stands, unless the source reports only changes."""
 MOST_LATENESS_S: Final = 30.0
-ON_TIME_S: Final = 2e-4
+ON_TIME_S: Final = 2e-5
 
 Samples = Sequence[tuple[float, float]]
 """Times and values. NaN is a value that is missing from then on."""

@@ -66,8 +66,8 @@ def recorded(plant, table, out, speed, late={}, source=None):  # noqa: B006
     "protocol", ["opcua", "mqtt", pytest.param("modbus", marks=pytest.mark.long)]
 )
 def test_a_served_record_gives_the_answer_of_its_file(protocol, tmp_path):
-    data = pd.read_parquet(EXAMPLES / "T05" / "1.parquet")[:2400]
-    data = data.filter(regex="time|azimuth|rotor_speed|pitch|power|flap|accel_ss")
+    data = pd.read_parquet(EXAMPLES / "T05" / "1.parquet")[:1500]
+    data = data.filter(regex="time|azimuth|rotor_speed|pitch|power|nod|yaw")
     data.to_parquet(tmp_path / "file.parquet")
     table = {name: data[name].to_numpy() for name in data if name != "time_s"}
     with ExitStack() as stack:
@@ -78,7 +78,7 @@ def test_a_served_record_gives_the_answer_of_its_file(protocol, tmp_path):
         plant = stack.enter_context(serving(kind, tmp_path, list(table), url))
         if protocol == "modbus":
             plant.call(plant.server.publish("WT01", [0], {k: v[:1] for k, v in table.items()}))
-        late = {"flap2_knm": 0.6} if protocol == "opcua" else {}
+        late = {"yaw_moment_knm": 0.6} if protocol == "opcua" else {}
         recorded(
             plant, table, tmp_path / "served.parquet", 1 if protocol == "modbus" else speed, late
         )
@@ -88,7 +88,7 @@ def test_a_served_record_gives_the_answer_of_its_file(protocol, tmp_path):
     )
     for found in (file, served):  # Blade 3 is 0.6° out.
         assert [(alarm.cause, alarm.blades) for alarm in found.alarms] == [("pitch", (3,))]
-    for name in ("flap1_knm", "flap2_knm", "flap3_knm"):
+    for name in ("nod_moment_knm", "yaw_moment_knm"):
         assert served.one_p[name].phase_deg == pytest.approx(file.one_p[name].phase_deg, abs=2)
 
 
