@@ -12,9 +12,9 @@ import time
 from pathlib import Path
 from typing import Any, Final
 
-import asyncua
 import numpy as np
 import psutil
+from asyncua.client.client import Client
 
 from benchmarks.command import running
 from benchmarks.rig import Rig
@@ -51,7 +51,7 @@ def subscribe(server: OpcUaServer, count: Any) -> None:
 
     async def run() -> None:
         for turbine in server.channels:
-            client: Any = asyncua.Client(server.url)
+            client: Any = Client(server.url)
             await client.connect()
             names = (
                 json.loads(server.address(turbine, name)).partition(";")[2] for name in CHANNELS

@@ -50,6 +50,7 @@ class Site:
     async def run(self) -> None:
         wait_s = 0.5
         while True:
+            problem = self.source.unreachable("it hung up")
             try:
                 await self._connect()
             except InputError as error:

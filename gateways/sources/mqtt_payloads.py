@@ -3,7 +3,7 @@
 import json
 import math
 from datetime import datetime
-from typing import Any, Final
+from typing import Any, Final, TypeGuard
 
 TIME_FIELDS: Final = ("time_s", "timestamp", "time", "ts", "t")
 _ABSENT: Final = object()
@@ -50,7 +50,7 @@ def values_of(reading: Any, field: str | None, channel: str) -> list[float] | No
         )
         if (found := next((one for one in tried if one is not _ABSENT), _ABSENT)) is _ABSENT:
             return None
-    values = found if isinstance(found, list) else [found]
+    values: list[Any] = found if isinstance(found, list) else [found]
     if not all(value is None or _is_number(value) for value in values):
         raise ValueError("its value is not a number. Set field to the key of one")
     return [math.nan if value is None or abs(value) > 1e30 else value for value in values]
@@ -68,5 +68,5 @@ def _at(reading: Any, path: str) -> Any:
     return reading
 
 
-def _is_number(value: object) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, int | float) and not isinstance(value, bool)

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 from typing import Any, Final
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
 
 from ...schemas.settings.source import Tag
 from .base import ANSWER_S, Source, scaled, unscaled
@@ -39,7 +40,7 @@ class OpcUaSource(Source):
             for (name, tag), data in zip(tags.items(), found, strict=True):
                 self._check(name, tag, data)
             nodes = [self._nodes[name] for name in self.offsets]
-            rights = await self._session.read(nodes, ua.AttributeIds.UserAccessLevel)
+            rights = await self._session.read(nodes, AttributeIds.UserAccessLevel)
             for name, right in zip(self.offsets, rights, strict=True):
                 if not (right.Value.Value or 0) & 2:
                     text = "this user may not write the node. Allow it, or remove `offsets`."
@@ -74,7 +75,7 @@ class OpcUaSource(Source):
         for (name, tag), angle in zip(self.offsets.items(), trim_deg, strict=True):
             raw, kind = unscaled(tag, angle), self._kinds[name]
             data = ua.DataValue(ua.Variant(round(raw) if kind.value in _WHOLE else raw, kind))
-            writes.append(ua.WriteValue(self._nodes[name], ua.AttributeIds.Value, None, data))
+            writes.append(ua.WriteValue(self._nodes[name], AttributeIds.Value, None, data))
         client = self._session.client.uaclient
         results = await self._session.in_parts(
             lambda part: client.write(ua.WriteParameters(part)), writes
@@ -116,7 +117,7 @@ class OpcUaSource(Source):
         made = await client.create_subscription(wanted, self._receive)
         requests = [
             ua.MonitoredItemCreateRequest(
-                ua.ReadValueId(self._nodes[name], ua.AttributeIds.Value),
+                ua.ReadValueId(self._nodes[name], AttributeIds.Value),
                 ua.MonitoringMode.Reporting,
                 ua.MonitoringParameters(handle, interval_ms, None, QUEUE_SIZE, True),
             )

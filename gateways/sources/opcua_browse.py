@@ -3,11 +3,13 @@
 from typing import Any, Final, NamedTuple
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
 from .opcua_session import Session
 
 MOST_NODES: Final = 50_000
-_NUMBERS: Final = {*range(ua.ObjectIds.SByte, ua.ObjectIds.Double + 1), ua.ObjectIds.Number}
+_NUMBERS: Final = {*range(ObjectIds.SByte, ObjectIds.Double + 1), ObjectIds.Number}
 
 
 class Variable(NamedTuple):
@@ -30,7 +32,7 @@ async def variables(session: Session) -> list[Variable]:
                 paths[id_] = (*paths[node], name)
                 queue.append(id_)
                 found += [id_] * (child.NodeClass == ua.NodeClass.Variable)
-    kinds = await session.read(found, ua.AttributeIds.DataType)
+    kinds = await session.read(found, AttributeIds.DataType)
     stated = dict(zip(units, await session.read(list(units.values())), strict=True))
 
     def unit(path: tuple[str, ...]) -> str:

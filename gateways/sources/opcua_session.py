@@ -7,9 +7,13 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any, Final
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.crypto import security_policies as policies
 from asyncua.crypto.uacrypto import CertProperties
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
@@ -26,9 +30,9 @@ _MODES: Final = {
     "sign": ua.MessageSecurityMode.Sign,
 }
 _LIMITS: Final = (
-    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
-    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
-    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
+    ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
+    ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
+    ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
 )
 FAILURES: Final = (OSError, TimeoutError, ua.UaError)
 
@@ -49,12 +53,12 @@ class Session:
             try:
                 results += await request(part)
             except ua.UaStatusCodeError as error:
-                if error.code != ua.StatusCodes.BadTooManyOperations or len(part) == 1:
+                if error.code != StatusCodes.BadTooManyOperations or len(part) == 1:
                     raise
                 self.most = len(part) // 2
         return results
 
-    async def read(self, nodes: Sequence[Any], attribute: Any = ua.AttributeIds.Value) -> list[Any]:
+    async def read(self, nodes: Sequence[Any], attribute: Any = AttributeIds.Value) -> list[Any]:
         return await self.in_parts(
             lambda part: self.client.uaclient.read_attributes(part, attribute), nodes
         )

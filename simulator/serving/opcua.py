@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, Final
 
-import asyncua
 from asyncua import ua
+from asyncua.server.server import Server as Library
+from asyncua.ua.status_codes import StatusCodes
 
 from ...schemas.text import toml_value
 from .server import Read, Server
@@ -21,7 +22,7 @@ _STANDARD: Final = {
 
 class OpcUaServer(Server):
     async def start(self) -> None:
-        self.server: Any = asyncua.Server()
+        self.server: Any = Library()
         await self.server.init()
         self.server.set_endpoint(self.url)
         await self.secure()
@@ -48,9 +49,7 @@ class OpcUaServer(Server):
         for name, values in read.items():
             node = self.nodes[turbine, name].nodeid
             for stamp, value in zip(stamps, values, strict=True):
-                status: Any = (
-                    ua.StatusCodes.Good if value == value else ua.StatusCodes.BadSensorFailure
-                )
+                status: Any = StatusCodes.Good if value == value else StatusCodes.BadSensorFailure
                 data = ua.DataValue(ua.Variant(float(value)), ua.StatusCode(status), stamp)
                 await self.server.write_attribute_value(node, data)
 

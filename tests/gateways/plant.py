@@ -16,7 +16,7 @@ CHANNELS = ("azimuth_deg", "rotor_speed_rpm", "accel_ss_m_s2")
 
 
 def rotor(seconds):
-    t = np.arange(10 * seconds) / 10
+    t = np.arange(1, 10 * seconds + 1) / 10
     return dict(zip(CHANNELS, (72 * t % 360, 12 + 0 * t, np.sin(np.radians(72 * t))), strict=True))
 
 
