@@ -103,7 +103,8 @@ def halt(settings: "Settings", turbine: str | None, by: str, wait_s: float, as_j
             trimming = room.view.trim_statuses(turbine).get(turbine)
     if not known:  # A turbine may be halted before its first frame, so this is not an error.
         print(f"warning: no data has come from {turbine!r}. Check the id.", file=sys.stderr)
-    _tell("halt", turbine, by, None, done, trimming, as_json, "halted until it is resumed.")
+    news, where = "halted until it is resumed.", "Redis" if given.kafka else "Kafka"
+    _tell("halt", turbine, by, None, done, trimming, as_json, news, where)
 
 
 def tell_fleet(action: Literal["halt", "resume"], by: str, as_json: bool, news: str) -> None:
@@ -131,12 +132,13 @@ def _tell(
     trimming: "TrimStatus | None",
     as_json: bool,
     news: str,
+    where: str = "Kafka",
 ) -> None:
     if as_json:
         order = {"action": action, "turbine": turbine, "by": by, "proposal": proposal}
         print_json(order | {"carried_out": done, "trimming": trimming})
     elif not done:
-        say(f"{turbine}: no worker has taken the order yet. It waits until one does.")
+        say(f"{turbine}: no worker has taken the order yet. It waits in {where} until one does.")
     else:
         say(f"{turbine}: {news}")
         if trimming and action != "accept":

@@ -75,17 +75,23 @@ def send(kafka: KafkaSettings, order: Control | FleetOrder) -> None:
             sent.get(SEND_TIMEOUT_S)
 
 
-def _either(*ways: Callable[[], None]) -> Given:
-    failures = []
-    for way in ways:
-        try:
-            way()
-            failures.append("")
-        except InputError as error:
-            failures.append(str(error))
-    if all(failures):
-        raise InputError(f"Nothing is halted. {' '.join(failures)}")
-    return Given(*failures)
+class _Unused(InputError):
+    """A Redis that may not be the workers' is no place to leave a halt in alone."""
+
+
+def _either(to_redis: Callable[[], None], to_kafka: Callable[[], None]) -> Given:
+    redis, kafka = _failure(to_redis), _failure(to_kafka)
+    if redis and kafka:
+        raise InputError(f"Nothing is halted. {redis} {kafka}")
+    return Given("" if isinstance(redis, _Unused) else str(redis or ""), str(kafka or ""))
+
+
+def _failure(attempt: Callable[[], None]) -> InputError | None:
+    try:
+        attempt()
+    except InputError as error:
+        return error
+    return None
 
 
 @contextmanager
@@ -96,7 +102,7 @@ def _workers_redis(settings: Settings) -> Iterator[FleetView]:
         yield view
         view.await_replicas()
         if view.partitions() is None:
-            raise InputError(f"No worker has used {prefix!r} on Redis at {redis_name(server)} yet.")
+            raise _Unused(f"No worker has used {prefix!r} on Redis at {redis_name(server)} yet.")
 
 
 def _after(action: Literal["halt", "resume"], by: str, others: Sequence[FleetOrder]) -> FleetOrder:

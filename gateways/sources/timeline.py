@@ -79,6 +79,8 @@ class _Track:
             gap_s, rise = times[at + 1] - times[at], values[at + 1] - values[at]
             if self.name == AZIMUTH:
                 rise = (rise + 180) % 360 - 180
+            elif self.hold_s == math.inf and abs(gap_s / self.step_s - 2) < 0.02:
+                since_s, gap_s = max(since_s - gap_s / 2, 0), gap_s / 2  # One sample was a repeat.
             if gap_s <= GAP_STEPS * self.step_s:
                 value = values[at] + rise * since_s / gap_s
                 return value % 360 if self.name == AZIMUTH else value

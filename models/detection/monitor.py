@@ -62,6 +62,12 @@ class Monitor(Struct):
     information: float = 0.0
     """What the blocks since then say of a step in one blade's pitch, in 1/rad²."""
 
+    def __post_init__(self) -> None:
+        """Stored state may know of fewer wirings. New ones go last, and start from their prior."""
+        if self.noise:
+            known, costs = self.noise.wiring_scores, wirings_of(self.names).costs
+            self.noise.wiring_scores = np.r_[known, -costs[len(known) :]]
+
     @classmethod
     def start(cls, trim: FloatArray) -> Self:
         return cls(Evidence.empty(len(trim)), trim, np.zeros(len(trim)))

@@ -118,7 +118,7 @@ class Relay:
         if limit is None or limit.until_s < time.monotonic():
             limit = self._limits[topic] = _Limit(time.monotonic() + LIMITS_LAST_S)
         while errand.sent < len(pairs):
-            size = sum(map(len, pairs[errand.sent]))
+            size = sum(len(part or b"") for part in pairs[errand.sent])
             if size >= limit.refused_bytes:
                 self.events["undeliverable"] += 1
                 errand.sent += 1

@@ -182,7 +182,7 @@ def test_manuals_gateway_runs(settings, tmp_path, monkeypatch):
         f'[kafka]\nbroker = "{kafka.broker}"\nprefix = "{kafka.prefix}"'
     )
     plc = SimpleNamespace(
-        read_offsets=lambda: PROBE, seconds=lambda: [(time.time(), np.ones((10, 3)))]
+        read_offsets=lambda: PROBE, seconds=lambda: [(time.time(), np.ones((10, 4)))]
     )
     exec(manual("python")[0], {"plc": plc})
     (record,) = read_topic(kafka, "frames")

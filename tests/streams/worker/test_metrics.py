@@ -6,6 +6,7 @@ import pytest
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
+from rotortrim.connections import endpoint
 from rotortrim.connections.endpoint import serve_metrics
 from rotortrim.schemas.base import Tally
 from rotortrim.schemas.diagnoses import Alarm, DetectionLimits, Diagnosis, MassImbalance, Phasor
@@ -15,7 +16,6 @@ from rotortrim.schemas.operations import Findings, TrimStatus
 from rotortrim.schemas.rejections import Rejection
 from rotortrim.schemas.settings import Settings
 from rotortrim.schemas.settings.servers import MetricsSettings
-from rotortrim.streams.worker import metrics_endpoint
 from rotortrim.streams.worker.metrics import Metrics
 from services import free_port
 from services.monitoring import fetch
@@ -177,7 +177,7 @@ def test_chosen_port_that_is_taken_names_the_setting():
 def test_second_worker_on_the_default_port_takes_a_later_one(monkeypatch):
     with socket.create_server(("127.0.0.1", free_port())) as taken:
         default = MetricsSettings(port=taken.getsockname()[1])
-        monkeypatch.setattr(metrics_endpoint, "MetricsSettings", lambda: default)
+        monkeypatch.setattr(endpoint, "MetricsSettings", lambda: default)
         with serve_metrics(make(port=default.port)) as port:
             assert port > default.port
             assert fetch(f"http://127.0.0.1:{port}/healthz") == "ok\n"

@@ -1,17 +1,22 @@
 import pytest
+from msgspec.structs import replace
 from redis import Redis
 
 from rotortrim.connections.topics import topic_names
-from rotortrim.schemas.codec import encode
+from rotortrim.jobs.halt import halt_fleet, send
+from rotortrim.schemas.codec import decode, encode
 from rotortrim.schemas.diagnoses import Diagnosis
 from rotortrim.schemas.errors import InputError
 from rotortrim.schemas.operations import FleetOrder
 from rotortrim.schemas.settings import Settings
+from rotortrim.schemas.settings.servers import RedisSettings
 from rotortrim.schemas.settings.trim import TrimSettings
 from rotortrim.streams.worker.fleet_view import FleetView
 from rotortrim.streams.worker.keys import Keys
 from rotortrim.streams.worker.steering import Steering
 from rotortrim.streams.worker.store import Commit, Outbox, Progress, Store
+from services import free_port
+from tests.gateways.parts import read_topic
 
 pytestmark = pytest.mark.servers
 
@@ -86,7 +91,7 @@ def test_slots_go_in_order_of_asking(store, redis, prefix):
 
 def test_a_silent_turbine_does_not_keep_its_slot_for_ever(store, redis, prefix):
     held, view = claim(store).claim, FleetView(redis, prefix)
-    steering = Steering(view, Settings(trim=TrimSettings(max_concurrent=2)), topic_names(prefix))
+    steering = Steering(view, Settings(trim=TrimSettings(max_concurrent=2)), topic_names(prefix), 1)
     store.check_layout(1)
     store.commit([commit(held, 1, slots=[("silent", 1), ("live", 1), ("waiting", 1)])])
     for now_s in range(0, 4 * 3600 + 1, 3600):
@@ -97,10 +102,17 @@ def test_a_silent_turbine_does_not_keep_its_slot_for_ever(store, redis, prefix):
     assert view.queue() == ["live", "waiting", "silent"]
 
 
-def test_a_halt_holds_after_a_resume_from_a_clock_that_runs_ahead(redis, prefix):
-    view, resume = FleetView(redis, prefix), FleetOrder(action="resume", time_s=9e9)
-    view.record(resume)
-    view.record(FleetOrder(action="halt", time_s=1, by="ada"))
+@pytest.mark.parametrize("redis_away", [False, True])
+def test_a_halt_holds_after_a_resume_from_a_clock_that_runs_ahead(
+    redis, server_settings, redis_away
+):
+    view = FleetView(redis, server_settings.kafka.prefix)
+    view.record(resume := FleetOrder(action="resume", time_s=9e9))
+    send(server_settings.kafka, resume)
+    away = replace(server_settings, redis=RedisSettings(url=f"redis://127.0.0.1:{free_port()}"))
+    halt_fleet(away if redis_away else server_settings, "ada")
+    for record in read_topic(server_settings.kafka, "control") if redis_away else ():
+        view.record(decode(record.value, FleetOrder))
     assert not view.record(resume)
     assert view.halt().by == "ada"
 
