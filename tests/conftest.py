@@ -13,6 +13,9 @@ pytest_plugins = ["tests.server_fixtures"]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SLOWEST_FIRST = (
     "streams/worker/test_f",
+    "streams/worker/test_l",
+    "streams/worker/test_b",
+    "gateways/test_s",
     "streams/detect",
     "deploy",
     "cli",

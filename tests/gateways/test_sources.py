@@ -18,7 +18,10 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from rotortrim.api import analyze
+from rotortrim.gateways.guard import GatewayState
 from rotortrim.gateways.offsets import Offsets
+from rotortrim.gateways.site import Site
+from rotortrim.gateways.turbine import GatewayTurbine
 from rotortrim.jobs.browse import browse
 from rotortrim.jobs.record import record
 from rotortrim.jobs.sources import source_of
@@ -29,6 +32,7 @@ from rotortrim.simulator.serving.mqtt import MqttPublisher
 from rotortrim.simulator.serving.opcua import OpcUaServer
 from services.mosquitto import MosquittoServer
 from services.secured import Authority
+from tests.gateways.parts import PROBE, Clock, Controller
 from tests.gateways.plant import CHANNELS, rotor, serving
 from tests.server_fixtures import or_skip
 
@@ -206,6 +210,31 @@ def test_modbus_offsets_are_written_with_their_sign_or_not_at_all(modbus):
     with pytest.raises(ValueError, match="does not fit in int16"):
         write(modbus.source(("0.01", "0.00005"), writes=True), (0, 0, 3))
     assert modbus.call(modbus.server.offsets("WT01")) == (1.0, -0.5, -0.5)
+
+
+@pytest.mark.parametrize(
+    ("found", "left"),
+    [((1, 0, 0), (0, 0, 0)), ((1, -0.5, -0.5), (1, -0.5, -0.5)), ((0.3, 0, 0), (0.3, 0, 0))],
+    ids=["half written", "whole", "set by hand"],
+)
+def test_after_a_crash_in_mid_write_only_a_half_written_trim_is_taken_back(modbus, found, left):
+    settings = modbus.settings()
+    folder = Path(settings.gateway.state_folder)
+    folder.mkdir()
+    before = GatewayTurbine("WT01", Controller(), settings, folder, Clock())
+    before.save(GatewayState(trim_deg=PROBE, sequence=1))
+    write(modbus.source(writes=True), found)
+
+    async def restart():
+        site = Site(modbus.source(writes=True), settings, print)
+        running = asyncio.ensure_future(site.run())
+        async with asyncio.timeout(30):
+            while site.problem:
+                await asyncio.sleep(0.02)
+        running.cancel()
+
+    asyncio.run(restart())
+    assert modbus.call(modbus.server.offsets("WT01")) == left
 
 
 def test_a_write_that_one_blade_refuses_is_taken_back(opcua, monkeypatch):

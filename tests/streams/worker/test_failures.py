@@ -130,6 +130,7 @@ def test_an_exception_in_a_stage_costs_only_the_message_that_caused_it(drill):
     assert worker.log().count("Traceback") == 1
 
 
+@pytest.mark.long
 def test_kafka_and_redis_may_be_killed_or_unreachable(own_kafka, own_redis):
     with Rig(own_kafka.address, own_redis.url, AUTO) as rig:
         drill, worker = Drill(rig, gateways(), STEP_S), rig.start_worker()
