@@ -90,8 +90,16 @@ def story_of(outputs: Sequence[object]) -> Story:
 
 
 def without_repeats(story: Story) -> Story:
-    """As a receiver has it."""
-    return {key: list({repr(item): item for item in told}.values()) for key, told in story.items()}
+    """As a receiver has it, which knows an alarm by its id and revision and keeps the first."""
+    heard: Story = {}
+    for key, told in story.items():
+        first: dict[object, Any] = {}
+        for item in told:
+            first.setdefault(
+                (item["id"], item["revision"]) if key[0] == "Alarm" else repr(item), item
+            )
+        heard[key] = list(first.values())
+    return heard
 
 
 def count(story: Story, kind: type[Message]) -> int:
