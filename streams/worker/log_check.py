@@ -84,9 +84,10 @@ class LogCheck:
                     place = TopicPartition(name, shard.claim.partition)
                     if self._mend(shard, name, found[name].id, ends[place], later.get(place)):
                         lost.add(place)
+        retold = _partitions([shard for shard in shards if shard.retell])
         for shard in shards:
-            if any(place.partition == shard.claim.partition for place in lost):
-                shard.urgent = shard.retell = True
+            shard.retell = shard.claim.partition in retold
+            shard.urgent |= any(place.partition == shard.claim.partition for place in lost)
         self._orders_end = {
             key: ends[TopicPartition(self._topics.control, key)] for key in _partitions(shards)
         }
@@ -110,9 +111,11 @@ class LogCheck:
     ) -> bool:
         mark = shard.bookmark(name)
         offset = mark.lost_from(topic_id, end, later[0] if later else None)
-        anew, mark.topic_id = mark.topic_id not in ("", topic_id), topic_id
+        known, anew = bool(mark.topic_id), mark.topic_id not in ("", topic_id)
+        mark.topic_id = topic_id
         if offset is None and max(shard.progress.done.get(name, 0), shard.marks.get(name, 0)) > end:
-            offset = end
+            anew = not known and name in shard.unmirrored
+            offset = 0 if anew else end
         if offset is None:
             return False
         if name == self._topics.control:
@@ -121,6 +124,7 @@ class LogCheck:
                 shard.progress.orders_from, offset = end, 0
         mark.time_ms = None if anew else later[1] if later else mark.time_ms
         shard.rewind(name, offset)
+        shard.retell |= known
         return True
 
 

@@ -28,6 +28,8 @@ class Shard:
     """Turbines whose state in memory is ahead of the stored one."""
     remembered: dict[str, object] = field(default_factory=dict)
     """Each turbine's keepsake, as the memory topic has it."""
+    unmirrored: frozenset[str] = frozenset()
+    """Topics of which the group had no offset. Deleting a topic does that, and a cut does not."""
     urgent: bool = False
     """The next checkpoint is due at once."""
     retell: bool = False

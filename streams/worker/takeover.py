@@ -80,6 +80,7 @@ class Takeover(NamedTuple):
             return False
         for (runner, stored), start in zip(held, starts, strict=True):
             shard = Shard(stored.claim, start.progress, start.outbox.marks)
+            shard.unmirrored = frozenset(name for name, at in mirrored.items() if not at)
             runner.adopt(shard, stored.states | start.states)
             if kind := runner.route.latest:
                 latest = [*stored.latest, *start.latest.values()]

@@ -22,6 +22,7 @@ def test_pitch_faults_are_trimmed_and_nothing_else_is_moved():
     assert [failures(turbine) for turbine in fleet] == [[]] * 5
 
 
+@pytest.mark.long
 def test_json_is_one_document_even_with_a_report(tmp_path):
     done = demo("--turbines", 2, "--seed", 3, "--json", "--report", tmp_path / "fleet.html")
     faulty, healthy = json.loads(done.stdout)["turbines"]

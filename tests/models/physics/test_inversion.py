@@ -25,6 +25,7 @@ def solve(turbine, measured):
     return invert(ForwardModel(turbine, Support(turbine), measured), measured)
 
 
+@pytest.mark.long
 def test_the_three_published_cases_are_recovered_through_noise():
     pitch, from_middle, mass = cases.median_errors(cases.MANY_POINTS, seeds=100).T
     assert max(*pitch, *from_middle) < 10

@@ -73,10 +73,13 @@ def test_the_speed_is_found_beside_a_tower_mode_that_is_far_stronger(orders, tow
     assert np.median(np.abs(track.speed / SPEED - 1)) < 0.02  # The speed swings by 9 %.
 
 
-def test_a_spike_is_found_and_a_step_is_none():
-    signal = np.sin(AZIMUTH) + 20 * (TIME > 300) + noise(0.01)
+@pytest.mark.parametrize(("step", "unknown"), [(2, []), (20, [3001])])
+def test_a_spike_is_mended_a_step_is_left_and_a_leap_is_unknown(step, unknown):
+    signal = np.sin(AZIMUTH) + step * (TIME > 300) + noise(0.01)
     signal[[100, 2000, 2001]] += 5
-    assert find_spikes(signal[:, None], np.zeros(1)).rows.tolist() == [100, 2000, 2001]
+    found = find_spikes(signal[:, None], np.zeros(1))
+    assert found.rows[~np.isnan(found.mended)].tolist() == [100, 2000, 2001]
+    assert found.rows[np.isnan(found.mended)].tolist() == unknown
 
 
 def test_bridging_follows_ringing_that_a_straight_line_misses():

@@ -48,6 +48,7 @@ def test_a_signature_of_the_first_version_still_sizes_a_fault():
     still=st.booleans(),
     signed=st.booleans(),
 )
+@pytest.mark.long
 def test_a_diagnosis_is_always_finite(factors, point, first, still, signed):
     def spoil(block):
         channels = dict((blocks()[0] if still else block).channels)

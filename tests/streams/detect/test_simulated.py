@@ -252,6 +252,7 @@ def test_a_gauge_fault_on_two_and_four_blades(blades, named):
     assert outcome.causes == [("sensor_gain", named)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sensors", ["all", "accelerometers"])
 def test_another_types_signature_is_set_aside(sensors):
     blocks = without(hour(f.PitchError((0, 1, 0)), f.Mass((0, 3000, 0))), SENSOR_SETS[sensors])
@@ -299,8 +300,10 @@ def test_state_stays_small_and_stops_growing():
     blocks = hour(*REAL_GAUGES, f.Curtailment(0.3, onset_s=3000))
     stage, states, sizes = DetectStage(fleet(True, reference_after_s=900)), {}, []
     for lap in range(3):
-        stage.step(
-            states, [msgspec.structs.replace(b, sequence=b.sequence + 999 * lap) for b in blocks]
-        )
-        sizes.append(len(StateCodec(DetectState).encode(states["WT"])))
+        sizes.append(0)  # A lap's peak, since the latest blocks are averaged away by the dozen.
+        for block in blocks:
+            stage.step(
+                states, [msgspec.structs.replace(block, sequence=block.sequence + 999 * lap)]
+            )
+            sizes[-1] = max(sizes[-1], len(StateCodec(DetectState).encode(states["WT"])))
     assert sizes[2] <= 1.05 * sizes[1] and max(sizes) < 40_000

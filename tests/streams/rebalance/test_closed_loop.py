@@ -76,6 +76,7 @@ def test_a_heavy_blade_with_no_signature_draws_no_move(seed):
     assert not trim_safety.run(seed).moved
 
 
+@pytest.mark.long
 def test_the_random_runs_notice_a_session_that_does_not_go_back(monkeypatch):
     end = session.end
     monkeypatch.setattr(

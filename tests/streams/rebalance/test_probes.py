@@ -91,6 +91,7 @@ def test_calibrated_root_gauges_alone_balance_the_rotor_within_three_steps():
     assert turbine.spread_deg <= 0.1 + 1e-9 and loop.status["WT"].steps <= 3
 
 
+@pytest.mark.long
 def test_a_small_trim_stays_only_if_the_rotor_was_seen_to_answer():
     """The azimuth slips by 142° with nothing to show it, so the signature aims at a wrong blade."""
     result = trim_safety.run(7004)

@@ -307,6 +307,7 @@ def test_a_new_reference_in_mid_probe_ends_the_session():
     after=st.sampled_from([0, 1, 2]),
     share=st.sampled_from([0.1, 1.0]),
 )
+@pytest.mark.long
 @settings(max_examples=12)
 def test_wild_readings_neither_break_the_stage_nor_pass_a_limit(size, speed, other, after, share):
     rig, random = Rig(LARGE, max_measure_s=300).run(1), np.random.default_rng(0)

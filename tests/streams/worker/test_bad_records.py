@@ -50,6 +50,7 @@ def frames_of(drill):
     return [frame for one in drill.gateways.values() for frame in one.frames(STEP_S, 1.0)]
 
 
+@pytest.mark.long
 def test_odd_headers_transactions_and_low_limits_leave_no_trace(broker, redis_url):
     async def in_transactions(frames):
         async with AIOKafkaProducer(bootstrap_servers=broker, transactional_id="t") as producer:

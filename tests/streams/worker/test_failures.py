@@ -115,6 +115,7 @@ def test_sigterm_during_the_start_is_a_clean_stop(drill):
     assert "Traceback" not in worker.log()
 
 
+@pytest.mark.long
 def test_an_exception_in_a_stage_costs_only_the_message_that_caused_it(drill):
     rig = drill.rig
     worker = rig.start_worker([str(HERE / "faulty_stage.py")])

@@ -46,6 +46,7 @@ def events(worker, event):
     return worker.metric("rotortrim_events_total", event=event)
 
 
+@pytest.mark.long
 def test_an_empty_redis_keeps_halts_references_probes_and_a_failed_trim(broker, own_redis):
     with Rig(broker, own_redis.url, AUTO) as rig, control_room(rig.settings) as room:
         drill = Drill(rig, gateways(), STEP_S)
@@ -128,7 +129,8 @@ def test_a_cut_log_is_not_read_again_and_nothing_new_is_skipped(own_kafka, redis
         assert not events(worker, "late_frame") and not events(worker, "gap")
 
 
-@pytest.mark.parametrize("trouble", ["down", pytest.param("full", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("trouble", ["down", "full"])
 def test_a_halt_holds_without_redis_even_against_a_committed_command(broker, own_redis, trouble):
     with Rig(broker, own_redis.url, AUTO) as rig:
         drill = Drill(rig, gateways(), STEP_S)
