@@ -115,6 +115,7 @@ def test_supervised_trims_wait_for_approval_and_a_halt_takes_the_probe_back(brok
         step_until(drill, lambda: phases(rig)["WT01"] == "awaiting_approval")
 
 
+@pytest.mark.long
 def test_the_cap_holds_across_workers_and_a_fleet_halt_reverts_at_once(broker, redis_url):
     with Rig(broker, redis_url, QUICK | {"mode": "auto", "trim.max_concurrent": 1}) as rig:
         names = {rig.partition_of(f"WT{number}"): f"WT{number}" for number in range(9)}.values()

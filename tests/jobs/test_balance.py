@@ -98,5 +98,6 @@ def test_a_radius_off_the_blade_is_refused(tmp_path, radius):
 
 
 @pytest.mark.parametrize("seed", [0, 2], ids=["stiff tower", "soft tower"])
+@pytest.mark.long
 def test_two_accelerometers_and_a_nameplate_trim_a_rotor(seed):
     assert trim(seed).after_deg <= 0.2

@@ -107,6 +107,7 @@ def test_a_slow_azimuth_is_filled_in_by_the_speed():
 
 
 @pytest.mark.parametrize("rate", [-0.004, 0.002])
+@pytest.mark.long
 def test_drifting_accelerometers_name_no_blade_and_are_left_to_the_gauges(rate):
     data = record("fleet/T06/1.parquet")
     for name in ACCELS:

@@ -8,6 +8,8 @@ from benchmarks.simulator import gain_ratios, noise_ratios, texture, twins, two_
 from rotortrim.simulator.turbine import SimulatedTurbine
 from rotortrim.simulator.weather import Weather
 
+pytestmark = pytest.mark.long
+
 TOWER_TOP = ["nod_moment", "yaw_moment"]
 PITCH_SIGNALS = ["flap_mean", "edge_mean", "accel_fa", "accel_twist", *TOWER_TOP]
 MASS_SIGNALS = ["edge_q_2p", "yaw_moment"]

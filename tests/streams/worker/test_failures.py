@@ -55,9 +55,13 @@ def test_the_undisturbed_run_has_alarms_and_commands_to_lose():
     assert count(undisturbed(), Command) >= 3
 
 
-def test_sigkill_at_each_point_of_each_commit_loses_and_repeats_nothing(drill):
+@pytest.mark.parametrize(
+    "kinds",
+    [["commands"], pytest.param(["features", "alarms", "commands"], marks=pytest.mark.long)],
+)
+def test_sigkill_at_each_point_of_each_commit_loses_and_repeats_nothing(drill, kinds):
     rig = drill.rig
-    for topic in (rig.topics.features, rig.topics.alarms, rig.topics.commands):
+    for topic in (getattr(rig.topics, kind) for kind in kinds):
         for point in POINTS:
             worker = rig.start_worker(launcher(signal.SIGKILL, point, topic))
             run_until_struck(drill, worker)
