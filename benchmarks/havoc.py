@@ -66,6 +66,8 @@ class Havoc:
     def one_server_away(self) -> Iterator[None]:
         name, cluster = self._random.choice([("Kafka", self._kafka), ("Redis", self._redis)])
         self.dealt[f"a halt without {name}"] += 1
+        for worker in self._workers:
+            worker.await_ready()  # One that starts without its servers exits, as it should.
         cluster.freeze()
         yield
         cluster.thaw()
