@@ -22,7 +22,8 @@ def concerns(admin: Any, kafka: KafkaSettings, found: dict[str, Described]) -> l
     asked = [ConfigResource(ConfigResourceType.TOPIC, name) for name in found]
     stored = admin.describe_configs(asked, config_filter="all").get("topic", {})
     kinds: dict[str, list[str]] = {}
-    for name, topic in found.items():
+    for name in filter(found.__contains__, names):  # Kafka answers in any order.
+        topic = found[name]
         own = {key: entry["value"] for key, entry in stored.get(name, {}).items()}
         for text in (*_of_layout(kafka, topic), *_of_settings(name, topic, own)):
             kinds.setdefault(text, []).append(name)
