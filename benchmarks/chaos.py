@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
+from itertools import zip_longest
 from typing import Any, Final
 
 from redis import RedisError
@@ -109,12 +110,26 @@ def run(kafka: KafkaCluster, redis: RedisCluster, faults: int, seed: int) -> dic
 
 def compare(story: Story, expected: Story) -> dict[str, Any]:
     heard, due = without_repeats(story), without_repeats(expected)
-    differing = [key for key in heard.keys() | due.keys() if heard.get(key) != due.get(key)]
+    unequal = [key for key in sorted(heard.keys() | due.keys()) if heard.get(key) != due.get(key)]
+    firsts = {
+        " ".join(key): _first_difference(heard.get(key, []), due.get(key, [])) for key in unequal
+    }
     return {
         "undisturbed": {kind.__name__: count(expected, kind) for kind in KINDS},
         "on_the_topics": {kind.__name__: count(story, kind) for kind in KINDS},
-        "differing": sorted(differing),
+        "differing": {name: pair for name, pair in firsts.items() if pair},
+        "answers_reordered": [name for name, pair in firsts.items() if not pair],
     }
+
+
+def _first_difference(heard: list[Any], due: list[Any]) -> tuple[Any, Any] | None:
+    """A gateway's answers come on a topic of their own, and may be audited sooner or later."""
+
+    def is_answer(item: Any) -> bool:
+        return item.get("event") in ("acknowledged", "gateway_refused")
+
+    pairs = zip_longest(sorted(heard, key=is_answer), sorted(due, key=is_answer))
+    return next((pair for pair in pairs if pair[0] != pair[1]), None)
 
 
 def main() -> None:

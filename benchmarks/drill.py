@@ -111,6 +111,8 @@ def _comparable(message: Message) -> Any:
     if isinstance(message, Diagnosis):
         kept = ("sequence", "start_s", "end_s", "left_out", "cusum", "pitch_error_deg", "alarms")
         fields = {name: fields[name] for name in kept}
+    if isinstance(message, AuditEntry):  # These differ between any two runs.
+        fields |= {"order": "", "given_s": None}
     return _rounded(fields)
 
 

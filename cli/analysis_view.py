@@ -8,9 +8,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..report import tables
 from ..report.trace import Trace
 from ..report.verdict import verdict
-from ..report.wording import detection_limits, duration
+from ..report.wording import duration
 from ..schemas.results import Analysis, Inspection
 from ..schemas.text import plain
 from .console import console
@@ -31,7 +32,7 @@ def show_analysis(
     colour = _COLOURS.get(found.level, "green")
     out.print(Text(plain(f"{analysis.turbine}: {found.headline}"), f"bold {colour}"))
     out.print(plain(f"What to do: {found.action}"), end="\n\n")
-    _print_rows(out, _facts(analysis, files))
+    _print_rows(out, _facts(analysis, trace, files))
     if analysis.one_p:
         out.print("\nOnce a revolution (1P)", style="bold")
         _print_rows(
@@ -50,29 +51,13 @@ def show_analysis(
         out.print(f"\nReport: {plain(str(report))}", soft_wrap=True)
 
 
-def _facts(analysis: Analysis, files: Sequence[Path]) -> Iterator[tuple[str, str]]:
-    for alarm in analysis.alarms:
-        life = f"Raised after {duration(alarm.after_s)}" + ", since cleared" * alarm.cleared
-        yield "Alarm", f"{alarm.summary} {life}."
-    if analysis.pitch_error_deg:
-        sd = f"± {analysis.pitch_error_sd_deg or 0:.2g}°"
-        yield "Pitch error", f"{_by_blade(analysis.pitch_error_deg)}   {sd}"
-    if analysis.trim_deg and max(map(abs, analysis.trim_deg)) >= 0.05:
-        yield "Trim in force", _by_blade(analysis.trim_deg)
-    if mass := analysis.mass_imbalance:
-        size = f"{mass.kg_m:,.0f} ± {mass.sd_kg_m:,.0f} kg·m"
-        where = f"at {mass.angle_deg:.0f}° from blade 1"
-        yield "Mass imbalance", f"{size} {where if mass.kg_m > 2 * mass.sd_kg_m else '(none seen)'}"
-    yield "Detection limits", detection_limits(analysis.detection_limits)
-    if analysis.annual_energy_loss_pct is not None:
-        yield "Energy lost", f"{analysis.annual_energy_loss_pct:.2f} % a year"
+def _facts(analysis: Analysis, trace: Trace, files: Sequence[Path]) -> Iterator[tuple[str, ...]]:
+    for name, since, state in tables.alarms(trace):
+        yield "Alarm", f"{name.rstrip('.')}. {since}. {state}."
+    yield from tables.findings(trace)
     yield "Rotor speed", f"{analysis.rotor_speed_rpm:.2f} rpm"
     amounts = f"{duration(analysis.production_s)} of production in {duration(analysis.recorded_s)}"
     yield "Data", f"{amounts} ({describe_files(files)})"
-
-
-def _by_blade(angles_deg: Sequence[float]) -> str:
-    return "   ".join(f"blade {n} {round(x, 2) + 0.0:+.2f}°" for n, x in enumerate(angles_deg, 1))
 
 
 def show_inspection(found: Inspection, written: Path | None) -> None:

@@ -1,12 +1,13 @@
 """Terminal output. Names from files and gateways are shown as text, never as markup or escapes."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import msgspec
 from rich.console import Console
 from rich.progress import Progress
+from rich.table import Table
 
 from ..schemas.text import plain
 
@@ -17,6 +18,17 @@ def console(*, stderr: bool = False) -> Console:
 
 def print_error(message: str) -> None:
     print(f"error: {plain(message)}", file=sys.stderr)
+
+
+def print_table(columns: Mapping[str, Sequence[str]]) -> None:
+    """Of those columns that have anything in them."""
+    filled = {title: cells for title, cells in columns.items() if any(cells)}
+    table = Table(box=None, pad_edge=False)
+    for title in filled:
+        table.add_column(plain(title), overflow="fold")
+    for row in zip(*filled.values(), strict=True):
+        table.add_row(*map(plain, row))
+    console().print(table)
 
 
 def print_json(document: object) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..jobs.demo import DemoTurbine
 from ..models.signals.asymmetry import asymmetry
 from ..report import wording
-from ..report.verdict import fleet_summary, verdict
+from ..report.verdict import fleet_summary, verdict, worst_first
 from ..simulator.turbine import SimulatedTurbine
 from .console import console
 
@@ -25,7 +25,8 @@ def as_document(fleet: Sequence[DemoTurbine], seed: int) -> dict[str, Any]:
 
 
 def print_demo(fleet: Sequence[DemoTurbine], seed: int) -> None:
-    judged = sorted(((verdict(each.trace), each) for each in fleet), key=lambda pair: pair[0].rank)
+    pairs = ((verdict(each.trace), each) for each in fleet)
+    judged = sorted(pairs, key=lambda pair: worst_first((pair[1].trace, pair[0])))
     out, indent = console(), max(len(each.trace.turbine) for each in fleet) + 2
     out.print(fleet_summary([found for found, _ in judged]), style="bold", end="\n\n")
 

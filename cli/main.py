@@ -3,18 +3,19 @@
 import importlib
 import io
 import sys
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from ..schemas.errors import InputError
-from .commands import fleet
+from .commands import alarms, fleet, watch
 from .console import print_error
 
 COMMANDS = {
     "Without a server": (
         "demo",
         "analyze",
+        "survey",
         "inspect",
         "calibrate",
         "trim",
@@ -24,20 +25,40 @@ COMMANDS = {
     ),
     "Connect a turbine": ("browse", "record", "gateway"),
     "On Kafka": ("worker", "replay", "simulate"),
-    "Operate a fleet": ("status", "approve", "halt", "resume", "accept", "audit", "repartition"),
+    "Watch a fleet": ("status", "history", "report", "serve", "audit"),
+    "Answer an alarm": ("acknowledge", "silence", "repaired", "accept"),
+    "Steer trimming": ("approve", "reject", "halt", "resume", "untrim"),
+    "Keep a fleet": ("forget", "repartition"),
     "Integrate": ("schema",),
 }
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"rotortrim {metadata.version('rotortrim')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Those that come before a command's name."""
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Find which rotor is out of balance, why and on which blade, and trim it.",
-        add_completion=False,
         pretty_exceptions_enable=False,
     )
+    app.callback()(_options)
     for panel, names in COMMANDS.items():
         for name in names:
-            own = getattr(fleet, name, None)
+            own = next((getattr(m, name) for m in (watch, alarms, fleet) if hasattr(m, name)), None)
             command = own or importlib.import_module(f".commands.{name}", __package__).command
             app.command(name, rich_help_panel=panel)(command)
     return app

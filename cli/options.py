@@ -16,6 +16,12 @@ WhoseSettings = Annotated[
     str, Option(metavar="ID", help="Whose settings to use.", show_default=False)
 ]
 Report = Annotated[Path | None, Option("--report", metavar="F.html", help="Write an HTML report.")]
+Tolerance = Annotated[
+    float | None,
+    Option(
+        metavar="DEG", help="For each blade, from the blades' mean. Default: the settings', 0.3."
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Broker = Annotated[
     str | None,

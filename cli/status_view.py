@@ -1,189 +1,139 @@
-"""``status`` and ``audit`` on a terminal: the verdict first, then what to do."""
+"""``status`` and ``survey`` on a terminal: the verdict first, then what to do."""
 
-import shlex
+import time
 from collections.abc import Sequence
-from datetime import UTC, datetime
-from itertools import groupby
-from typing import TYPE_CHECKING, Final
 
-from rich.table import Table
-
-from ..report import wording
-from ..schemas.diagnoses import Alarm
-from ..schemas.operations import AuditEntry, Findings, FleetOrder
-from ..schemas.text import plain
-from ..schemas.wording import sensors
-from .console import console
+from ..report import pitch, tables, wording
+from ..report.health import troubles
+from ..report.trace import Trace
+from ..report.verdict import Verdict, fleet_summary, verdict
+from ..schemas.status import FleetStatus, TurbineStatus
+from .console import print_table
 from .orders import say
 
-if TYPE_CHECKING:
-    from ..schemas.status import FleetStatus, TurbineStatus
 
-UNIX_TIMES_S: Final = (1e9, 1e10)
-"""A gateway's clock in this range is shown as a date."""
-
-
-def print_fleet(status: "FleetStatus", top: int) -> None:
-    _print_halt(status)
+def print_fleet(status: FleetStatus, traces: Sequence[Trace], top: int) -> None:
+    _print_troubles(status)
     if not status.turbines:
         say("No turbine has been heard from. Check that a worker runs and that frames arrive.")
         return
-    urgent = sum(turbine.needs_attention for turbine in status.turbines)
-    say(f"Turbines that need attention: {urgent} of {len(status.turbines)}.", "bold")
-    shown = status.turbines[:top]
-    columns = {
-        "Turbine": [turbine.id for turbine in shown],
-        "Alarms": [_alarms(turbine, "none") for turbine in shown],
-        "Size": [_size(turbine) for turbine in shown],
-        "Rules out": [_ruled_out(turbine) for turbine in shown],
-        "Energy lost": [_loss(turbine) if turbine.alarms else "" for turbine in shown],
-        "Trimming": [_phase(turbine) for turbine in shown],
-        "Data age": [_age(turbine) for turbine in shown],
+    urgent, alive = sum(one.needs_attention for one in status.turbines), _workers(status)
+    say(f"Turbines that need attention: {urgent} of {len(status.turbines)}. {alive}", "bold")
+    shown, nows = traces[:top], status.turbines[:top]
+    modes = {now.mode for now in status.turbines}
+    if len(modes) == 1:
+        say(f"Mode: {nows[0].mode}.")
+    say("")
+    print_table(
+        _findings(shown)
+        | {
+            "Mode": [now.mode * (len(modes) > 1) for now in nows],
+            "Trimming": [tables.phase(now) for now in nows],
+            "Data age": [tables.age(now) for now in nows],
+            "Rejected": [f"{now.rejected.count:,}" if now.rejected else "" for now in nows],
+        }
+    )
+    if len(traces) > top:
+        say(f"... and {len(traces) - top} more. Use --top or --json to see them.")
+    _print_steps([(trace, verdict(trace)) for trace in shown])
+
+
+def print_survey(pairs: Sequence[tuple[Trace, Verdict]]) -> None:
+    traces = [trace for trace, _ in pairs]
+    say(fleet_summary([found for _, found in pairs]), "bold")
+    say(tables.fleet_totals(traces))
+    say("")
+    print_table(_findings(traces))
+    _print_steps(pairs)
+
+
+def print_turbine(status: FleetStatus, trace: Trace) -> None:
+    _print_troubles(status)
+    found = verdict(trace)
+    say(f"{trace.turbine}: {found.headline}", "bold")
+    say(f"What to do: {_next_step(trace, found)}")
+    say("")
+    rows = [
+        ("Alarm", f"{name.rstrip('.')}. {since}. {state}.")
+        for name, since, state in tables.alarms(trace)[-5:]
+    ]
+    rows += [*tables.facts(trace), ("Workers", _workers(status))]
+    for title, fact in [*rows, *(("Warning", text) for text in trace.now.warnings)]:
+        say(f"{title:24}{fact}")
+
+
+def _print_troubles(status: FleetStatus) -> None:
+    for line in troubles(status, time.time()):
+        say(line, "red")
+
+
+def _workers(status: FleetStatus) -> str:
+    return f"{wording.count(sum(worker.alive for worker in status.workers), 'worker')} alive."
+
+
+def _findings(traces: Sequence[Trace]) -> dict[str, list[str]]:
+    nows = [trace.now for trace in traces]
+    return {
+        "Turbine": [now.id for now in nows],
+        "Tolerance": [wording.passing(now.within_tolerance).lower() for now in nows],
+        "Alarms": [_alarms(now) for now in nows],
+        "Size": list(map(_size, traces)),
+        "Rules out": [_ruled_out(now) for now in nows],
+        "MWh a year": [_loss(now) for now in nows],
     }
-    columns = {title: cells for title, cells in columns.items() if any(cells)}
-    table = Table(box=None, pad_edge=False)
-    for title in columns:
-        table.add_column(title, overflow="fold")
-    for row in zip(*columns.values(), strict=True):
-        table.add_row(*map(plain, row))
-    console().print("", table)
-    if len(status.turbines) > top:
-        say(f"... and {len(status.turbines) - top} more. Use --top or --json to see them.")
-    steps = [f"{turbine.id}: {step}" for turbine in shown if (step := _next_step(turbine))]
+
+
+def _print_steps(pairs: Sequence[tuple[Trace, Verdict]]) -> None:
+    steps = [
+        f"{trace.turbine}: {found.headline} {_next_step(trace, found)}"
+        for trace, found in pairs
+        if found.level != "ok" and not trace.now.acknowledged
+    ]
     for line in ["", *steps] if steps else ():
         say(line)
 
 
-def print_turbine(status: "FleetStatus") -> None:
-    _print_halt(status)
-    (turbine,) = status.turbines
-    say(f"{turbine.id}: {_alarms(turbine, 'no alarm')}", "bold")
-    summaries = [alarm.summary for alarm in turbine.alarms]
-    for line in [
-        *(summaries or [wording.ruled_out(turbine.detection_limits)]),
-        _next_step(turbine),
-    ]:
-        if line:
-            say(line)
-    mass, trimming = turbine.mass_imbalance, turbine.trimming
-    facts = {
-        "Pitch error": _with_sd(turbine.pitch_error_deg, turbine.pitch_error_sd_deg),
-        "Mass": f"{mass.kg_m:.0f} ± {mass.sd_kg_m:.0f} kg·m at {mass.angle_deg:.0f}°"
-        if mass
-        else "",
-        "Weights": wording.weights(mass),
-        "Detects": wording.detection_limits(turbine.detection_limits),
-        "Energy lost": _loss(turbine),
-        "Trim": wording.angles(trimming.trim_deg) if trimming and trimming.trim_deg else "",
-        "Trimming": f"{_phase(turbine)}. {trimming.reason}" if trimming else "",
-        "Data age": _age(turbine),
-    }
-    say("")
-    for title, fact in [*facts.items(), *(("Warning", text) for text in turbine.warnings)]:
-        if fact:
-            say(f"{title:13}{fact}")
+def _next_step(trace: Trace, found: Verdict) -> str:
+    resume = f" Once that is mended: {wording.command('resume', trace.turbine)}"
+    return tables.proposal(trace) or found.action + resume * bool(
+        trace.status and trace.status.failed
+    )
 
 
-def print_audit(entries: Sequence[AuditEntry], fleet_orders: Sequence[FleetOrder]) -> None:
-    if not entries and not fleet_orders:
-        say("Nothing has been proposed, commanded or ordered yet.")
-    if fleet_orders:
-        say("The whole fleet", "bold")
-    for order in fleet_orders:
-        say(f"  {_when(order.time_s)}  {order.action} by {order.by}")
-    for turbine, own in groupby(entries, key=lambda entry: entry.turbine):
-        say(turbine, "bold")
-        for entry in own:
-            parts = (
-                entry.event.replace("_", " "),
-                f"#{entry.sequence}" if entry.sequence else "",
-                wording.angles(entry.trim_deg) if entry.trim_deg else "",
-                f"by {entry.by}" if entry.by else "",
-            )
-            say(f"  {_when(entry.time_s)}  {' '.join(filter(None, parts))}. {entry.detail}")
-            if entry.findings and entry.findings.measured_s:
-                say(f"      Evidence: {_evidence(entry.findings)}", "dim")
+def _alarms(now: TurbineStatus) -> str:
+    marks = ["acknowledged"] * now.acknowledged + ["accepted reference"] * bool(now.reference)
+    names = [
+        alarm.cause.replace("_", " ") + (f" ({where})" if where else "")
+        for alarm in now.alarms
+        for where in [alarm.channel or (alarm.blades and wording.blades(alarm.blades))]
+    ]
+    clear = "no verdict" if now.verdict == "undetermined" else "silent" if now.is_silent else "none"
+    return ", ".join([*(names or [clear]), *marks])
 
 
-def _print_halt(status: "FleetStatus") -> None:
-    if halt := status.halt:
-        say(f"Trimming is halted for the whole fleet, by {halt.by} at {_when(halt.time_s)}.", "red")
-
-
-def _alarms(turbine: "TurbineStatus", all_clear: str) -> str:
-    if turbine.verdict == "undetermined":
-        return "no verdict"
-    return ", ".join(map(_fault, turbine.alarms)) or all_clear
-
-
-def _fault(alarm: Alarm) -> str:
-    where = alarm.channel or (alarm.blades and wording.blades(alarm.blades))
-    return alarm.cause.replace("_", " ") + (f" ({where})" if where else "")
-
-
-def _size(turbine: "TurbineStatus") -> str:
-    causes, sizes = {alarm.cause for alarm in turbine.alarms}, []
-    if "pitch" in causes and turbine.spread_deg is not None:
-        sizes.append(f"{turbine.spread_deg:.2f}°")
-    if "mass" in causes and turbine.mass_imbalance is not None:
-        sizes.append(f"{turbine.mass_imbalance.kg_m:.0f} kg·m")
+def _size(trace: Trace) -> str:
+    """With no trim, the size of the work order. With one, what it leaves."""
+    now, sizes = trace.now, []
+    causes, known = {alarm.cause for alarm in now.alarms}, pitch.mend_of(trace)
+    if "pitch" in causes and trace.trim_deg and now.spread_deg is not None:
+        sizes.append(f"{now.spread_deg:.1f}° with the trim")
+    elif "pitch" in causes and known:
+        sizes += (f"{abs(move):.1f}°" for move in known.moves.values())
+    if "mass" in causes and now.mass_imbalance is not None:
+        sizes.append(f"{now.mass_imbalance.kg_m:,.0f} kg·m")
     return ", ".join(sizes)
 
 
-def _ruled_out(turbine: "TurbineStatus") -> str:
-    pitch, mass = wording.limit_sizes(turbine.detection_limits)
-    if turbine.alarms or not (pitch or mass):
+def _ruled_out(now: TurbineStatus) -> str:
+    angle, mass = wording.limit_sizes(now.detection_limits)
+    if now.alarms or not (angle or mass):
         return ""
-    return (
-        f"{pitch}, {mass}"
-        if pitch and mass
-        else f"{pitch or mass}, not {'mass' if pitch else 'pitch'}"
-    )
+    if angle and mass:
+        return f"{angle}, {mass}"
+    return f"{angle or mass}, not {'mass' if angle else 'pitch'}"
 
 
-def _loss(turbine: "TurbineStatus") -> str:
-    loss = turbine.annual_energy_loss_pct
-    return "" if loss is None else f"{loss:z.2f} % a year"
-
-
-def _phase(turbine: "TurbineStatus") -> str:
-    return turbine.trimming.phase.replace("_", " ") if turbine.trimming else "idle"
-
-
-def _age(turbine: "TurbineStatus") -> str:
-    if (seconds := turbine.data_age_s) is None:
-        return "no data"
-    units = ((86_400, "d"), (3600, "h"), (60, "min"))
-    size, unit = next((unit for unit in units if seconds >= 2 * unit[0]), (1, "s"))
-    note = f" ({turbine.left_out.replace('_', ' ')})" if turbine.left_out else ""
-    return f"{seconds / size:.0f} {unit}{note}"
-
-
-def _next_step(turbine: "TurbineStatus") -> str:
-    if (trimming := turbine.trimming) is None:
-        return ""
-    # An id that starts with a dash must not pass for an option.
-    name = "-- " * turbine.id.startswith("-") + shlex.quote(turbine.id)
-    if trimming.phase == "awaiting_approval":
-        approve = f"rotortrim approve --proposal {trimming.proposal} {name}"
-        return f"A trim of {wording.angles(trimming.proposed_trim_deg)} awaits approval: {approve}"
-    if trimming.failed:
-        return f"{trimming.reason} Once that is mended: rotortrim resume {name}"
-    return trimming.advice or (trimming.reason if trimming.phase == "refused" else "")
-
-
-def _with_sd(errors_deg: Sequence[float] | None, sd_deg: float | None) -> str:
-    return wording.angles(errors_deg, 2) + (f" ± {sd_deg:.3f}°" if errors_deg and sd_deg else "")
-
-
-def _evidence(findings: Findings) -> str:
-    return (
-        f"pitch error {_with_sd(findings.pitch_error_deg, findings.pitch_error_sd_deg)}, from "
-        f"{findings.measured_s / 60:.0f} min of {sensors(findings.observables)}"
-    )
-
-
-def _when(time_s: float) -> str:
-    if UNIX_TIMES_S[0] < time_s < UNIX_TIMES_S[1]:
-        return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
-    return f"{time_s:.0f} s"
+def _loss(now: TurbineStatus) -> str:
+    costly = any(alarm.cause == "pitch" for alarm in now.alarms)
+    lost_mwh = now.annual_energy_loss_mwh
+    return "" if lost_mwh is None or not costly else wording.round_figure(lost_mwh)

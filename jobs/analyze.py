@@ -78,7 +78,7 @@ def _pass(
 ) -> tuple[Tally, Blocks]:
     settings = fleet.settings
     own, blocks = settings.for_turbine(turbine), Blocks(settings, log)
-    detect, states, tally = DetectStage(fleet), {}, Tally(Trace(turbine, own))
+    detect, states, tally = DetectStage(fleet), {}, Tally(Trace(turbine, own, settings))
     for frame in frames_from(tables, settings, turbine, log):
         outputs = blocks.step(frame)
         if own.signature and (blades := blocks.conventions.settings.get("blades")):

@@ -49,7 +49,7 @@ def run_demo(
         mode="auto", turbine=FIVE_MW.nameplate(), trim=TrimSettings(max_concurrent=turbines)
     )
     loop = ClosedLoop(load_fleet(settings), map(SimulatedGateway, fleet, fleet.values()))
-    traces = {turbine: Trace(turbine, settings.turbine) for turbine in fleet}
+    traces = {turbine: Trace(turbine, settings.turbine, settings) for turbine in fleet}
     skies = np.random.default_rng(seed).spawn(turbines)
     while loop.elapsed_s < SHORTEST_S or (loop.elapsed_s < LONGEST_S and _unsettled(loop, traces)):
         outputs: dict[str, list[Output]] = defaultdict(list)

@@ -1,34 +1,42 @@
 """Reading the settings and the files that they name."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from ..schemas.errors import InputError
-from ..schemas.fleet import Fleet
+from ..schemas.fleet import Fleet, loss_key
 from ..schemas.loss import LossCurve
 from ..schemas.settings import Settings
 from ..schemas.settings.turbine import Nameplate, TurbineSettings
 from ..schemas.signature import Signature, load_signature
 
 
-def load_fleet(settings: Settings, signature: Path | None = None) -> Fleet:
+def load_fleet(
+    settings: Settings, signature: Path | None = None, files: list[Path] | None = None
+) -> Fleet:
     """Read every signature and model that ``settings`` names. ``signature`` replaces them all.
 
     A turbine with no signature gets its model's, or else its nameplate's, under that name.
+    The files are added to ``files`` before any is read.
     """
 
     def named(own: TurbineSettings) -> TurbineSettings:
         given = str(signature) if signature else own.signature or own.model
         return replace(own, signature=given or _nameplate_name(own))
 
-    turbines = {id_: named(own) for id_, own in settings.turbines.items()}
-    settings = replace(settings, turbine=named(settings.turbine), turbines=turbines)
+    settings = settings.with_turbines(named)
     signatures: dict[str, Signature] = {}
     losses: dict[str, LossCurve] = {}
-    for turbine in (settings.turbine, *turbines.values()):
-        if turbine.model and turbine.model not in losses:
-            losses[turbine.model] = _loss_curve(Path(turbine.model))
+    kinds = dict.fromkeys((settings.turbine, *settings.turbines.values()))
+    if files is not None:
+        names = {name for own in kinds for name in (own.signature, own.model) if name}
+        files += map(Path, names - {_nameplate_name(own) for own in kinds})
+    for turbine in kinds:
+        if loss_key(turbine) not in losses and (loss := _loss_curve(turbine, settings)):
+            losses[loss_key(turbine)] = loss
         if turbine.model:
             _check_blades(turbine.model, losses[turbine.model].blades, turbine)
         if (name := turbine.signature) is None:
@@ -56,8 +64,14 @@ def signature_from_nameplate(own: TurbineSettings) -> Signature | None:
 
     if not (_nameplate_name(own) and own.nameplate):
         return None
-    try:
+    with _of_nameplate(own):
         return nameplate_signature(own.nameplate, own.blades)
+
+
+@contextmanager
+def _of_nameplate(own: TurbineSettings) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{own.nameplate}: {error}") from error
 
@@ -71,10 +85,17 @@ def _check_blades(file: str, blades: int, turbine: TurbineSettings) -> None:
 
 
 # SciPy's solvers take long to import, and most fleets name no model.
-def _loss_curve(model: Path) -> LossCurve:
-    from .model import loss_curve_from_model
+def _loss_curve(own: TurbineSettings, settings: Settings) -> LossCurve | None:
+    if own.model:
+        from .model import loss_curve_from_model
 
-    return loss_curve_from_model(model)
+        return loss_curve_from_model(Path(own.model), settings.site.mean_wind_m_s)
+    if own.nameplate is None:
+        return None
+    from ..models.physics.nameplate import nameplate_loss
+
+    with _of_nameplate(own):
+        return nameplate_loss(own.nameplate, own.blades, settings.site.mean_wind_m_s)
 
 
 def _derive_signature(model: Path) -> Signature:

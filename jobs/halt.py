@@ -14,7 +14,7 @@ from ..connections.redis import connect_redis, once, redis_errors, redis_name
 from ..connections.topics import ensure_topics, partition_of, topic_names
 from ..schemas.codec import decode, encode
 from ..schemas.errors import InputError
-from ..schemas.operations import FLEET_KEY, Control, FleetOrder
+from ..schemas.operations import FLEET_KEY, Action, Control, FleetOrder
 from ..schemas.rejections import Unusable
 from ..schemas.settings import Settings
 from ..schemas.settings.servers import KafkaSettings
@@ -31,8 +31,13 @@ class Given(NamedTuple):
     kafka: str
 
 
-def halt_turbine(settings: Settings, turbine: str, by: str) -> tuple[Control, Given]:
-    order = Control(turbine=turbine, action="halt", id=uuid.uuid4().hex, by=by)
+def new_order(action: Action, turbine: str, by: str, **fields: Any) -> Control:
+    name, now_s = uuid.uuid4().hex, time.time()
+    return Control(turbine=turbine, action=action, id=name, by=by, time_s=now_s, **fields)
+
+
+def halt_turbine(settings: Settings, turbine: str, by: str, why: str = "") -> tuple[Control, Given]:
+    order = new_order("halt", turbine, by, why=why)
 
     def to_redis() -> None:
         with _workers_redis(settings) as view:
@@ -41,27 +46,26 @@ def halt_turbine(settings: Settings, turbine: str, by: str) -> tuple[Control, Gi
     return order, _either(to_redis, lambda: send(settings.kafka, order))
 
 
-def halt_fleet(settings: Settings, by: str) -> Given:
-    given = [_after("halt", by, [])]
+def halt_fleet(settings: Settings, by: str, why: str = "") -> Given:
+    given = [_after("halt", by, why, [])]
 
     def to_redis() -> None:
         with _workers_redis(settings) as view:
             while not view.record(given[-1]):
-                given.append(_after("halt", by, view.orders(1)))
+                given.append(_after("halt", by, why, view.orders(1)))
 
     def to_kafka() -> None:
         later = [one for one in _fleet_orders(settings.kafka) if one.time_s >= given[-1].time_s]
-        send(settings.kafka, _after("halt", by, later) if later else given[-1])
+        send(settings.kafka, _after("halt", by, why, later) if later else given[-1])
 
     return _either(to_redis, to_kafka)
 
 
-def resume_fleet(settings: Settings, view: FleetView, by: str) -> FleetOrder:
+def resume_fleet(settings: Settings, view: FleetView, by: str, why: str = "") -> None:
     """Kafka first, so that a halt is not lifted by an order that then reports a failure."""
-    order = _after("resume", by, [*view.orders(1), *_fleet_orders(settings.kafka)])
+    order = _after("resume", by, why, [*view.orders(1), *_fleet_orders(settings.kafka)])
     send(settings.kafka, order)
     view.record(order)
-    return order
 
 
 def send(kafka: KafkaSettings, order: Control | FleetOrder) -> None:
@@ -105,10 +109,12 @@ def _workers_redis(settings: Settings) -> Iterator[FleetView]:
             raise _Unused(f"No worker has used {prefix!r} on Redis at {redis_name(server)} yet.")
 
 
-def _after(action: Literal["halt", "resume"], by: str, others: Sequence[FleetOrder]) -> FleetOrder:
+def _after(
+    action: Literal["halt", "resume"], by: str, why: str, others: Sequence[FleetOrder]
+) -> FleetOrder:
     """An order that outranks the others, even if they came from a clock that runs ahead."""
     time_s = max([time.time(), *(other.time_s + 0.001 for other in others)])
-    return FleetOrder(action=action, time_s=time_s, by=by)
+    return FleetOrder(action=action, time_s=time_s, by=by, why=why)
 
 
 def _fleet_orders(kafka: KafkaSettings) -> list[FleetOrder]:

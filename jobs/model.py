@@ -29,9 +29,9 @@ def signature_from_model(path: Path) -> Signature:
         return derive_signature(turbine, f"the model {path.name}{name}")
 
 
-def loss_curve_from_model(path: Path) -> LossCurve:
+def loss_curve_from_model(path: Path, mean_wind_m_s: float | None = None) -> LossCurve:
     with modelled(path) as turbine:
-        return tabulate_loss(turbine)
+        return tabulate_loss(turbine, mean_wind_m_s)
 
 
 def loss_from_model(

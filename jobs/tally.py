@@ -64,6 +64,7 @@ class Tally:
         return Analysis(
             turbine=trace.turbine,
             verdict=verdict,
+            within_tolerance=trace.now.within_tolerance,
             rotor_speed_rpm=round(speed_rpm, 3),
             one_p=last.one_p if last else {},
             pitch_error_deg=last and last.pitch_error_deg,
@@ -72,6 +73,7 @@ class Tally:
             detection_limits=trace.limits,
             trim_deg=last and last.trim_deg,
             annual_energy_loss_pct=last and last.annual_energy_loss_pct,
+            annual_energy_loss_mwh=last and last.annual_energy_loss_mwh,
             alarms=alarms,
             warnings=texts(notes),
             notes=notes,

@@ -100,7 +100,7 @@ def _advice(situation: Situation, step: Step, notes: list[Note]) -> TrimAdvice:
         pitch_error_deg=found.pitch_error_deg,
         pitch_error_sd_deg=found.pitch_error_sd_deg,
         reason=step.reason,
-        advice=advice(found, situation.settings.trim.pitch_step_deg),
+        advice=advice(found, situation.settings.trim.pitch_step_deg, situation.trims[-1]),
         measured_s=found.measured_s,
         observables=found.observables,
     )

@@ -55,10 +55,10 @@ def _in_folder(folder: Path) -> list[Path]:
             f"{folder}: holds no recordings of a known format, and folders within it are not "
             "searched. Name one turbine's files, or the folder that holds them."
         )
-    return sorted(files, key=_natural)
+    return sorted(files, key=natural)
 
 
-def _natural(path: Path) -> list[str | int]:
+def natural(path: Path) -> list[str | int]:
     parts = re.split(r"([0-9]+)", path.name.lower())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 

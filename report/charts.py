@@ -1,19 +1,17 @@
 """The evidence for one turbine's verdict. A chart is None where the data cannot give it."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..models.arrays import ComplexArray
 from ..models.signals.asymmetry import blade_directions
-from .drawing import BLADES, FAULT, FOUND, GREY, INK, PAGE_WIDTH_IN, PALE, TRIMMED, panels
+from .drawing import FOUND, GREY, INK, PAGE_WIDTH_IN, PALE, TRIMMED, panels
 from .order_spectrum import ORDERS
 from .rotor import on_page
-from .trace import Point, Trace
+from .trace import Trace
 from .wording import channel_title, channel_unit
 
 
@@ -107,56 +105,9 @@ def coleman_paths(trace: Trace) -> Figure | None:
     return figure
 
 
-def cusum(trace: Trace) -> Figure | None:
-    points = trace.points
-    if not (trace.limits.rule_something_out or any(point.cusum for point in points)):
-        return None
-    figure, (axes,) = panels(1, 1.7)
-    levels = [0.0, *(point.cusum for point in points)]
-    axes.plot([0, *_minutes(points)], levels, color=FOUND)
-    axes.axhline(1, color=FAULT, linewidth=0.9, linestyle="--", label="Alarm threshold")
-    for number, alarm in enumerate(trace.alarms.values()):
-        label = "Alarm raised" if number == 0 else None
-        axes.plot(alarm.after_s / 60, 1, "v", color=FAULT, label=label, clip_on=False)
-    if max(levels) > 5:
-        axes.set_yscale("symlog", linthresh=1)
-        _plain_log_labels(axes)
-    axes.set(ylim=(0, 1.25 * max(1, *levels)), ylabel="Share of threshold")
-    _time_axis(figure, axes, trace)
-    return figure
-
-
-def trim_steps(trace: Trace) -> Figure | None:
-    points = [point for point in trace.points if point.trim_deg]
-    trims = np.array([point.trim_deg for point in points], float)
-    if not (np.abs(trims) >= 0.05).any():
-        return None
-    figure, (axes,) = panels(1, 1.7)
-    minutes = [0, *_minutes(points)]
-    for blade, offsets in enumerate(trims.T):
-        # Two blades often share an offset, so the later ones are dashed.
-        style = {"color": BLADES[blade], "linewidth": 2, "linestyle": ("-", "-", "--", ":")[blade]}
-        axes.stairs(offsets, minutes, baseline=None, label=f"Blade {blade + 1}", **style)
-    reach = 1.2 * np.abs(trims).max()
-    axes.set(ylabel="Trim, °", ylim=(-reach, reach))
-    axes.grid(axis="y")
-    _time_axis(figure, axes, trace)
-    return figure
-
-
 def _title(channel: str, unit: str) -> str:
     title = channel_title(channel)
     return f"{title if len(title) < 30 else title[:12] + '…' + title[-16:]}, {unit}"
-
-
-def _minutes(points: Sequence[Point]) -> list[float]:
-    return [point.data_s / 60 for point in points]
-
-
-def _time_axis(figure: Figure, axes: Axes, trace: Trace) -> None:
-    axes.set(xlim=(0, trace.data_s / 60), xlabel="Minutes of usable data")
-    axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
-    figure.legend(loc="outside upper right", ncols=4, borderpad=0)
 
 
 def _plain_log_labels(axes: Axes) -> None:

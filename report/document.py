@@ -3,19 +3,31 @@
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import Final
 
 from ..schemas.errors import InputError, needs_extra
 from .trace import Trace
 
+MOST_DETAILED: Final = 12
+"""Turbines whose evidence a fleet's report gives."""
 
-def check_report(path: Path) -> None:
-    """Refuse now what would fail after the work is done."""
-    with needs_extra("report", "--report"):
+
+def check_extra(purpose: str) -> None:
+    with needs_extra("report", purpose):
         import_module("jinja2")
         import_module("matplotlib")
+
+
+def check_report(path: Path, option: str = "--report") -> None:
+    """Refuse now what would fail after the work is done."""
+    check_extra(option)
     if path.suffix.lower() not in (".html", ".htm"):
         # `--report *.csv` would otherwise overwrite the first recording.
-        raise InputError(f"{path}: a report is a web page. Give --report a name ending in .html.")
+        raise InputError(f"{path}: a report is a web page. Give {option} a name ending in .html.")
+    check_writable(path)
+
+
+def check_writable(path: Path) -> None:
     try:
         existed = path.exists()
         path.open("ab").close()
@@ -35,7 +47,10 @@ def write_report(
     """One page that needs no network. ``truth`` is a simulated fleet's, by turbine."""
     with needs_extra("report", "--report"):
         from .page import render
-    page = render(traces, source, warnings, truth or {})
+    write_page(path, render(traces, source, warnings, truth))
+
+
+def write_page(path: Path, page: str) -> None:
     try:
         path.write_text(page, encoding="utf-8")
     except OSError as error:
@@ -43,4 +58,4 @@ def write_report(
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot write the report ({error.strerror}). Choose another path.")
+    return InputError(f"{path}: cannot be written ({error.strerror}). Choose another path.")

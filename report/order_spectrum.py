@@ -14,24 +14,7 @@ BINS: Final = 64
 TURNS: Final = 16
 """In a window. Windows overlap by half."""
 ORDERS: Final = np.arange(10 * TURNS + 1) / TURNS
-PREFERRED: Final = (
-    (ch.ACCEL_FA, ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT),
-    (ch.ACCEL_SS,),
-    (ch.YAW, ch.NOD),
-    (ch.TOWER_FA,),
-    (ch.TOWER_SS,),
-    ("flap1_knm",),
-    ("edge1_knm",),
-)
-MOST_CHANNELS: Final = 3
 _WINDOW: Final = np.sin(np.pi * np.arange(BINS * TURNS) / (BINS * TURNS)) ** 2
-
-
-def telling_channels(channels: tuple[str, ...]) -> tuple[str, ...]:
-    """The few that show an imbalance best, no two alike."""
-    found = (next((name for name in group if name in channels), None) for group in PREFERRED)
-    others = (name for name in channels if name.endswith("_m_s2") and name not in ch.ACCELEROMETERS)
-    return (*filter(None, found), *others)[:MOST_CHANNELS]
 
 
 class OrderSpectrum:
@@ -49,7 +32,7 @@ class OrderSpectrum:
         return {name: np.sqrt(power / self._windows[name]) for name, power in self._power.items()}
 
     def add(self, frame: Frame) -> None:
-        names = telling_channels(frame.channels)
+        names = ch.telling_channels(frame.channels)
         size = frame.rows * len(frame.channels)
         table = np.frombuffer(frame.samples, "<f4", size).reshape(frame.rows, -1).T if size else ()
         columns = {

@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from ..models.correction.hub import Moves
 from ..models.signals.asymmetry import blade_directions
 from .drawing import FAULT, GOOD, GREY, INK, PALE, SENSOR
+from .pitch import mend_of
 from .trace import Trace
-from .verdict import is_trimmed, pitch_findings, standing
+from .verdict import is_being_verified, is_trimmed, standing
 
 _SPAN: Final = np.array([0.06, 0.13, 0.19, 0.25, 0.33, 0.6, 0.9, 0.98, 1.0])
 _LEADING: Final = np.array([0.028, 0.028, 0.038, 0.044, 0.043, 0.03, 0.016, 0.01, 0])
@@ -30,8 +32,20 @@ def blade_colours(trace: Trace) -> dict[int, str]:
         mended = [alarm for alarm in trace.alarms.values() if alarm.cause == "pitch"]
         colours = dict.fromkeys(mended[-1].blades if mended else (), GOOD)
     for alarm in sorted(standing(trace), key=lambda alarm: alarm.channel is None):
-        colours |= dict.fromkeys(alarm.blades, SENSOR if alarm.channel else FAULT)
+        if alarm.channel or not is_being_verified(trace, alarm):
+            colours |= dict.fromkeys(alarm.blades, SENSOR if alarm.channel else FAULT)
+    if known := _pitch_moves(trace):
+        # With a trim in force, an alarm may name other blades than those that are out at the hub.
+        named = {n for alarm in standing(trace) if alarm.cause != "pitch" for n in alarm.blades}
+        colours = {n: colour for n, colour in colours.items() if n in named}
+        colours |= dict.fromkeys(known, GOOD if is_trimmed(trace) else FAULT)
     return colours
+
+
+def _pitch_moves(trace: Trace) -> Moves:
+    alarms = [a for a in standing(trace) if a.cause == "pitch" and not is_being_verified(trace, a)]
+    known = mend_of(trace) if alarms or is_trimmed(trace) else None
+    return known.moves if known else {}
 
 
 def rotor_figure(trace: Trace, *, labelled: bool = True) -> Figure:
@@ -41,7 +55,7 @@ def rotor_figure(trace: Trace, *, labelled: bool = True) -> Figure:
     axes.set(xlim=(-reach, reach), ylim=(-height, height))
     axes.set_axis_off()
     axes.add_patch(Circle((0, 0), 1.02, fill=False, color=PALE, linewidth=0.8))
-    colours, errors = blade_colours(trace), pitch_findings(trace).pitch_error_deg
+    colours, moves = blade_colours(trace), _pitch_moves(trace)
     for position, direction in enumerate(blade_directions(trace.settings.blades)):
         number = trace.settings.blade_label(position)
         shape = OUTLINE * direction
@@ -49,7 +63,7 @@ def rotor_figure(trace: Trace, *, labelled: bool = True) -> Figure:
         if labelled:
             axes.text(
                 *on_page((1.25 + 0.17 * abs(direction.imag)) * direction),
-                f"Blade {number}" + (f"\n{errors[number - 1]:+z.2f}°" if errors else ""),
+                f"Blade {number}" + (f"\n{abs(moves[number]):.1f}° out" if number in moves else ""),
                 ha="center",
                 va="center",
                 color=colours.get(number, INK),

@@ -2,19 +2,23 @@
 
 from collections import Counter, deque
 from collections.abc import Collection, Iterable
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, Self
 
 from msgspec.structs import replace
 
+from ..models.correction.hub import is_trim
 from ..schemas.base import Output, Tally
-from ..schemas.channels import OPERATING_CHANNELS
-from ..schemas.diagnoses import Alarm, DetectionLimits, Diagnosis
+from ..schemas.channels import OPERATING_CHANNELS, telling_channels
+from ..schemas.diagnoses import Alarm, DetectionLimits, Diagnosis, TrendPoint
 from ..schemas.features import Features, OperatingPoint
 from ..schemas.frames import Frame
+from ..schemas.history import History
 from ..schemas.operations import AuditEntry, TrimStatus
 from ..schemas.rejections import Rejection
+from ..schemas.settings import Settings
 from ..schemas.settings.turbine import TurbineSettings
-from .order_spectrum import OrderSpectrum, telling_channels
+from ..schemas.status import DEFAULTS, Rejected, TurbineStatus, best_known
+from .order_spectrum import OrderSpectrum
 
 MOST_POINTS: Final = 600
 MOST_EVENTS: Final = 200
@@ -24,9 +28,8 @@ class Point(NamedTuple):
     """One block. In a long run it stands for several."""
 
     data_s: float
-    """Seconds of usable data up to its end."""
-    cusum: float
-    """The highest since the point before."""
+    """Seconds of usable data up to its end. For the running fleet, its time."""
+    found: TrendPoint
     trim_deg: tuple[float, ...] | None
     sequence: int
     """Of the command in force, or 0."""
@@ -36,9 +39,19 @@ class Point(NamedTuple):
 
 
 class Trace:
-    def __init__(self, turbine: str, settings: TurbineSettings) -> None:
+    def __init__(self, turbine: str, settings: TurbineSettings, fleet: Settings = DEFAULTS) -> None:
         self.turbine = turbine
         self.settings = settings
+        self.fleet = fleet
+        self.now_s: float | None = None
+        """Set for a turbine of the running fleet, of which there are no frames or blocks."""
+        self.warnings: tuple[str, ...] = ()
+        """Of the reading of its files."""
+        self.unreadable = ""
+        """Why they could not be read."""
+        self.rejected: Rejected | None = None
+        self.span_s: tuple[float, float] | None = None
+        """Of the data, on its own clock."""
         self.data_s = 0.0
         self.diagnosis: Diagnosis | None = None
         """The latest."""
@@ -68,6 +81,55 @@ class Trace:
         self._points: list[Point] = []
         self._stride = self._merged = 1
 
+    @classmethod
+    def live(
+        cls,
+        turbine: str,
+        fleet: Settings,
+        diagnosis: Diagnosis | None,
+        status: TrimStatus | None,
+        now_s: float,
+    ) -> Self:
+        trace = cls(turbine, fleet.for_turbine(turbine), fleet)
+        trace.now_s, trace.status = now_s, status
+        if diagnosis:
+            trace.diagnosis = trace.measured = diagnosis
+            trace.alarms = {alarm.id: alarm for alarm in diagnosis.alarms}
+            trace.data_s, trace.span_s = (
+                diagnosis.production_s,
+                (diagnosis.origin_s, diagnosis.end_s),
+            )
+            trace.channels = set(diagnosis.one_p)
+        return trace
+
+    def recall(self, history: History) -> None:
+        """Of the alarms that stand, the diagnosis has the last word."""
+        ended = {alarm.id: alarm for alarm in history.alarms if alarm.status == "cleared"}
+        self.alarms = dict(list(ended.items())[-MOST_EVENTS:]) | self.alarms
+        self.audit.extend((entry.given_s or entry.time_s, entry) for entry in history.events)
+        self._points = [Point(one.time_s, one, one.trim_deg, 0, {}, {}) for one in history.trend]
+
+    @property
+    def found(self) -> Diagnosis | None:
+        """The one source of every size that is shown."""
+        alarms = tuple(alarm for alarm in self.alarms.values() if alarm.status != "cleared")
+        return self.measured and best_known(replace(self.measured, alarms=alarms), self.status)
+
+    @property
+    def now(self) -> TurbineStatus:
+        found, mode = self.found, self.fleet.mode_of(self.turbine)
+        if found and self.now_s is None:
+            found = replace(found, received_s=None)
+        known = TurbineStatus.of(self.turbine, found, self.status, self.now_s or 0, self.settings)
+        return replace(known, mode=mode, rejected=self.rejected)
+
+    @property
+    def trim_deg(self) -> tuple[float, ...]:
+        """In force: the gateway's, or else what the pitch channels show. Empty for none."""
+        found = self.found
+        reported = (found.gateway and found.gateway.trim_deg, found.trim_deg) if found else ()
+        return next((trim for trim in reported if trim and is_trim(trim)), ())
+
     @property
     def points(self) -> tuple[Point, ...]:
         return tuple(self._points)
@@ -75,6 +137,10 @@ class Trace:
     @property
     def limits(self) -> DetectionLimits:
         return self.measured.detection_limits if self.measured else DetectionLimits()
+
+    def drop_charts(self) -> None:
+        if self._points:
+            self._points, self.spectrum = [], OrderSpectrum(self.settings)
 
     def withhold_estimates(self) -> None:
         """For data that gives neither a size nor an all-clear, whatever the stages made of it."""
@@ -85,7 +151,9 @@ class Trace:
             pitch_error_sd_deg=None,
             mass_imbalance=None,
             annual_energy_loss_pct=None,
+            annual_energy_loss_mwh=None,
         )
+        self._points = [p._replace(found=_unsized(p.found)) for p in self._points]
 
     def add(self, items: Iterable[Output]) -> None:
         """Take frames and the pipeline's outputs, in order. Other turbines' are passed over."""
@@ -128,6 +196,7 @@ class Trace:
         # Blocks of idling overlap each other, and the messages that come between them.
         counted_s = self.diagnosis.end_s if self.diagnosis else diagnosis.start_s
         self.diagnosis = diagnosis
+        self.span_s = (self.span_s or (diagnosis.start_s,))[0], diagnosis.end_s
         while self._waiting:
             features = self._waiting.popleft()
             if features.sequence == diagnosis.sequence:
@@ -160,7 +229,7 @@ class Trace:
         self._keep(
             Point(
                 data_s=self.data_s,
-                cusum=diagnosis.cusum,
+                found=diagnosis.point(),
                 trim_deg=block.gateway.trim_deg if block.gateway else diagnosis.trim_deg,
                 sequence=block.gateway.sequence if block.gateway else 0,
                 one_p={name: complex(*block.channels[name][1:3]) for name in shown},
@@ -169,17 +238,17 @@ class Trace:
         )
 
     def _keep(self, point: Point) -> None:
-        """Once there are too many points, each pair becomes one, and so do those to come."""
+        """Once there are too many points, the later of each pair stays, also of those to come."""
         if self._merged < self._stride:
-            self._points[-1] = _merge(self._points[-1], point)
+            self._points[-1] = point
             self._merged += 1
             return
         if len(self._points) == MOST_POINTS:
-            self._points = list(map(_merge, self._points[::2], self._points[1::2]))
+            self._points = self._points[1::2]
             self._stride *= 2
         self._points.append(point)
         self._merged = 1
 
 
-def _merge(earlier: Point, later: Point) -> Point:
-    return later._replace(cusum=max(earlier.cusum, later.cusum))
+def _unsized(point: TrendPoint) -> TrendPoint:
+    return replace(point, pitch_error_deg=None, mass_kg_m=None)

@@ -1,23 +1,21 @@
 """One turbine in two sentences: what is wrong, and what to do."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Final, Literal, NamedTuple
 
-import numpy as np
-
-from ..models.correction.findings import advice
 from ..schemas.diagnoses import Alarm
-from ..schemas.operations import Findings
-from ..schemas.settings.trim import TrimSettings
-from . import wording
+from ..schemas.status import urgency
+from ..schemas.tolerance import mass_passes, pitch_passes
+from . import pitch, wording
 from .trace import Trace
 
-Level = Literal["act", "check", "unknown", "trimmed", "ok"]
+Level = Literal["act", "check", "unknown", "accepted", "trimmed", "ok"]
 LABELS: Final[dict[Level, str]] = {
     "act": "Action needed",
     "check": "Check a sensor",
     "unknown": "No verdict",
+    "accepted": "Fault accepted",
     "trimmed": "Trimmed",
     "ok": "No alarm",
 }
@@ -26,14 +24,14 @@ TALLIES: Final[dict[Level, str]] = {
     "act": "in need of action",
     "check": "with a sensor to check",
     "unknown": "without a verdict",
+    "accepted": "with a fault accepted",
     "trimmed": "trimmed",
     "ok": "with no alarm",
 }
-ROUGH_SHARE: Final = 0.1
 CLEAR_OF_NOISE: Final = 5
 """Standard deviations."""
 FAULTS: Final = {
-    "pitch": "Pitch misalignment",
+    "pitch": pitch.NAME,
     "mass": "Mass imbalance",
     "sensor_offset": "Sensor offset",
     "sensor_gain": "Wrong sensor gain",
@@ -64,18 +62,32 @@ class Verdict(NamedTuple):
         return list(LABELS).index(self.level)
 
 
+_VERIFYING: Final = Verdict(
+    "unknown",
+    "A repair is recorded, and the rotor is being measured again.",
+    "Let it produce, and do no more work on it meanwhile.",
+)
+
+
 def verdict(trace: Trace) -> Verdict:
-    parts = [_of_alarm(trace, alarm) for alarm in standing(trace)]
+    parts = [_of_alarm(trace, alarm) for alarm in standing(trace)] or _beyond_tolerance(trace)
     if is_trimmed(trace):
         parts.append(_trimmed(trace))
     if not parts:
-        return _all_clear(trace) if trace.limits.rule_something_out else _no_verdict(trace)
-    parts.sort(key=lambda part: part.rank)
-    return Verdict(
-        parts[0].level,
-        " ".join(part.headline for part in parts),
-        " ".join(dict.fromkeys(part.action for part in parts)),
-    )
+        parts = [_all_clear(trace) if trace.limits.rule_something_out else _no_verdict(trace)]
+    parts = sorted([*_circumstances(trace), *parts], key=lambda part: part.rank)
+    actions = dict.fromkeys(p.action for p in parts if p.level != "ok" or p is parts[0])
+    headlines = dict.fromkeys(part.headline for part in parts)
+    return Verdict(parts[0].level, " ".join(headlines), " ".join(actions).strip())
+
+
+def judged(traces: Iterable[Trace]) -> list[tuple[Trace, Verdict]]:
+    """The worst first."""
+    return sorted(((trace, verdict(trace)) for trace in traces), key=worst_first)
+
+
+def worst_first(pair: tuple[Trace, Verdict]) -> tuple[object, ...]:
+    return pair[1].rank, urgency(pair[0].now)
 
 
 def fleet_summary(verdicts: Sequence[Verdict]) -> str:
@@ -95,31 +107,68 @@ def is_trimmed(trace: Trace) -> bool:
     return bool(status and status.phase == "done" and status.steps and any(status.trim_deg or ()))
 
 
-def pitch_findings(trace: Trace) -> Findings:
-    """The pitch error as trim steps measured it, or else as the signature sizes it."""
-    found = trace.status and trace.status.findings
-    if found and found.pitch_error_deg and found.trims_measured > 1:
-        return found
-    if (last := trace.measured) is None:
-        return Findings()
-    return Findings(
-        pitch_error_deg=last.pitch_error_deg, pitch_error_sd_deg=last.pitch_error_sd_deg
-    )
-
-
-def trim_in_force(trace: Trace) -> tuple[float, ...]:
-    """Empty if there is none."""
-    trim_deg = (points[-1].trim_deg if (points := trace.points) else None) or ()
-    return trim_deg if any(abs(offset) >= 0.05 for offset in trim_deg) else ()
-
-
 def fault_name(alarm: Alarm) -> str:
     if alarm.channel:
         return f"{FAULTS[alarm.cause]} in {alarm.channel}"
     return FAULTS[alarm.cause] + (f" on {wording.blades(alarm.blades)}" if alarm.blades else "")
 
 
+def _circumstances(trace: Trace) -> Iterator[Verdict]:
+    """What casts doubt on the rest."""
+    now, status = trace.now, trace.status
+    if status and status.failed and not any(alarm.cause == "pitch" for alarm in now.alarms):
+        yield Verdict("act", "Trimming has failed.", status.reason)
+    if now.is_silent:
+        headline = f"No data has come for {wording.duration(now.data_age_s or 0)}."
+        yield Verdict("unknown", headline, _rejections(trace) or "Check its gateway and its link.")
+    if reference := now.reference:
+        headline = f"Faults are counted from a reference accepted {wording.signed(reference)}."
+        if reference.hides:
+            undo = f"To see it again: `{wording.command('accept --undo', trace.turbine)}`."
+            yield Verdict("accepted", f"{headline} It hides: {' '.join(reference.hides)}", undo)
+        else:
+            yield Verdict("ok", headline, "None.")
+
+
+def _rejections(trace: Trace) -> str:
+    if not (rejected := trace.rejected):
+        return ""
+    return (
+        f"Mend what its gateway sends: {wording.count(rejected.count, 'frame')} rejected, the last "
+        f"as {rejected.reason} ({rejected.detail.rstrip('.')})."
+    )
+
+
+def _beyond_tolerance(trace: Trace) -> list[Verdict]:
+    """A tolerance may be tighter than the smallest fault that raises an alarm."""
+    if not (found := trace.found) or is_trimmed(trace):
+        return []
+    parts, point = [], found.point()
+    if pitch_passes(point, trace.settings) is False:
+        parts.append(Verdict("act", f"{pitch.headline(trace, None)}.", pitch.action(trace, None)))
+    if mass_passes(point, trace.settings) is False:
+        action = "Balance the rotor: `rotortrim balance` gives the weights."
+        parts.append(Verdict("act", f"Mass imbalance{_mass_size(trace)}.", action))
+    return parts
+
+
 def _no_verdict(trace: Trace) -> Verdict:
+    found = trace.found
+    if trace.unreadable:
+        return Verdict("unknown", "Its recordings cannot be read.", trace.unreadable)
+    if found and found.repair:
+        return _VERIFYING
+    if trace.now_s is not None and found is None:
+        forget = f"If the id is mistyped: `{wording.command('forget', trace.turbine)}`."
+        return Verdict("unknown", "No usable frame has come.", _rejections(trace) or forget)
+    misnamed = (
+        [note.text for note in found.notes if note.code == "unknown_channels"] if found else []
+    )
+    if found and misnamed and not found.observed:
+        return Verdict("unknown", "None of its channels can show an imbalance.", misnamed[0])
+    if found and trace.now_s is not None and (found.left_out or trace.data_s < 120):
+        headline = "No fault could have shown yet."
+        return Verdict("unknown", headline, "Let it produce for ten minutes or more.")
     if trace.measured and trace.measured.observed.keys() - {"rotor_speed", "power"}:
         headline = (
             f"No fault could have shown in these {wording.duration(trace.data_s)} of production."
@@ -144,8 +193,9 @@ def _all_clear(trace: Trace) -> Verdict:
 
 
 def _quiet(trace: Trace) -> Verdict:
-    headline = f"No imbalance stands out in {wording.duration(trace.data_s)} of production."
-    if trace.alarms:
+    watched = f" in {wording.duration(trace.data_s)} of production" * bool(trace.data_s)
+    headline = f"No imbalance stands out{watched}."
+    if trace.alarms and not trace.now.reference:
         names = wording.listing(list(dict.fromkeys(map(fault_name, trace.alarms.values()))))
         return Verdict("ok", f"No alarm stands now. Cleared: {names}.", "Keep monitoring.")
     if hints := _under_alarm_level(trace):
@@ -160,12 +210,10 @@ def _quiet(trace: Trace) -> Verdict:
 
 def _under_alarm_level(trace: Trace) -> str:
     """Estimates that stand well clear of their noise, though too small or too new for an alarm."""
-    found, mass = pitch_findings(trace), trace.measured and trace.measured.mass_imbalance
-    hints = []
-    if found.pitch_error_deg and found.pitch_error_sd_deg:
-        spread = np.ptp(np.add(found.pitch_error_deg, trim_in_force(trace) or 0))
-        if spread > max(CLEAR_OF_NOISE * found.pitch_error_sd_deg, TrimSettings().pitch_step_deg):
-            hints.append(f"{spread:.2f}° between blades")
+    now, hints = trace.now, []
+    mass, spread, sd = now.mass_imbalance, now.spread_deg, now.pitch_error_sd_deg
+    if spread and sd and spread > max(CLEAR_OF_NOISE * sd, trace.fleet.trim.pitch_step_deg):
+        hints.append(f"{spread:.2f}° between blades")
     if mass and mass.kg_m > CLEAR_OF_NOISE * mass.sd_kg_m:
         hints.append(f"a mass imbalance of {mass.kg_m:,.0f} ± {mass.sd_kg_m:,.0f} kg·m")
     return wording.listing(hints)
@@ -174,79 +222,43 @@ def _under_alarm_level(trace: Trace) -> str:
 def _trimmed(trace: Trace) -> Verdict:
     assert trace.status is not None
     alarms = [alarm for alarm in trace.alarms.values() if alarm.cause == "pitch"]
-    name = fault_name(alarms[-1]) if alarms else FAULTS["pitch"]
-    headline = f"{name}{_spread(trace)}, trimmed in {wording.count(trace.status.steps, 'step')}."
+    name = pitch.headline(trace, alarms[-1] if alarms else None).removesuffix(" without the trim")
+    headline = f"{name}, trimmed in {wording.count(trace.status.steps, 'step')}."
     action = f"Keep the trim of {wording.angles(trace.status.trim_deg or ())}."
-    if trace.status.advice:
-        action += f" For a lasting mend at the next service: {_lower(trace.status.advice)}"
+    if (known := pitch.mend_of(trace)) and known.moves:
+        action += (
+            f" For a lasting mend at the next service: {str(known)[0].lower()}{str(known)[1:]}"
+        )
     return Verdict("trimmed", headline, action)
+
+
+def is_being_verified(trace: Trace, alarm: Alarm) -> bool:
+    """The alarm is from before a repair, and nothing since has borne it out."""
+    found = trace.found
+    before = found.repair.before if found and found.repair else None
+    return bool(found and before and alarm.time_s <= before.time_s and not found.strength)
 
 
 def _of_alarm(trace: Trace, alarm: Alarm) -> Verdict:
     name = fault_name(alarm)
+    if alarm.cause in ("pitch", "mass", "unknown") and is_being_verified(trace, alarm):
+        return _VERIFYING
     match alarm.cause:
         case "pitch":
-            spread = _spread(trace, trim_in_force(trace))
-            return Verdict("act", f"{name}{spread}.", _pitch_action(trace, alarm))
+            return Verdict("act", f"{pitch.headline(trace, alarm)}.", pitch.action(trace, alarm))
         case "mass":
-            mass = trace.measured and trace.measured.mass_imbalance
-            size = f" ({mass.kg_m:,.0f} ± {mass.sd_kg_m:,.0f} kg·m)" if mass else ""
+            where = wording.blades(alarm.blades) if alarm.blades else "the blades"
             action = (
-                f"Inspect {_where(alarm)} for ice, water or a heavy repair, then balance the rotor "
-                "with weights. Pitch cannot mend it."
+                f"Inspect {where} for ice, water or a heavy repair, then balance the rotor "
+                f"with weights. Pitch cannot mend it. {wording.weights(trace.now.mass_imbalance)}"
             )
-            return Verdict("act", f"{name}{size}.", f"{action} {wording.weights(mass)}".strip())
+            return Verdict("act", f"{name}{_mass_size(trace)}.", action.strip())
         case "unknown":
             action = "Move no blade on this evidence. The notes say what would settle the cause."
             return Verdict("act", f"{name}.", action)
     return Verdict("check", f"{name}.", SENSOR_ACTIONS[alarm.cause])
 
 
-def _pitch_action(trace: Trace, alarm: Alarm) -> str:
-    status = trace.status
-    context = ""
-    if status and status.phase in ("refused", "failed", "halted"):
-        context = f"Trimming ended as {status.phase}. {status.reason} "
-    if trim_deg := trim_in_force(trace):
-        context += f"The trim in force, {wording.angles(trim_deg)}, does not balance the rotor. "
-        if _trim_is_the_fault(pitch_findings(trace), trim_deg):
-            return f"{context}The blades agree without it: take it off."
-    if not alarm.blades:
-        return f"{context}Check every blade's pitch zero, or record the azimuth to find the blade."
-    if moves := advice(pitch_findings(trace), TrimSettings().pitch_step_deg):
-        check = " The size is rough: record again afterwards, or let `rotortrim trim` measure it."
-        return context + moves + check * _is_rough(pitch_findings(trace))
-    if pitch_findings(trace).pitch_error_deg:
-        return f"{context}Check the pitch zero of {_where(alarm)}, or let `rotortrim trim` size it."
-    return (
-        f"{context}Check the pitch zero of {_where(alarm)}. To size the error, give the "
-        "turbine's nameplate or follow `rotortrim trim`."
-    )
-
-
-def _trim_is_the_fault(found: Findings, trim_deg: tuple[float, ...]) -> bool:
-    errors = found.pitch_error_deg
-    return errors is not None and np.ptp(errors) < min(
-        TrimSettings().pitch_step_deg, np.ptp(trim_deg) / 2
-    )
-
-
-def _where(alarm: Alarm) -> str:
-    return wording.blades(alarm.blades) if alarm.blades else "the blades"
-
-
-def _spread(trace: Trace, trim_deg: tuple[float, ...] = ()) -> str:
-    found = pitch_findings(trace)
-    if not found.pitch_error_deg:
-        return ""
-    spread, sd = np.ptp(np.add(found.pitch_error_deg, trim_deg or 0)), found.pitch_error_sd_deg
-    return f" ({spread:.2f}{f' ± {sd:.2f}' if _is_rough(found) else ''}° between blades)"
-
-
-def _is_rough(found: Findings) -> bool:
-    sd = found.pitch_error_sd_deg or 0
-    return sd > max(ROUGH_SHARE * np.ptp(found.pitch_error_deg or 0), TrimSettings().pitch_step_deg)
-
-
-def _lower(sentence: str) -> str:
-    return sentence[:1].lower() + sentence[1:]
+def _mass_size(trace: Trace) -> str:
+    mass = trace.now.mass_imbalance
+    return f" ({mass.kg_m:,.0f} ± {mass.sd_kg_m:,.0f} kg·m)" if mass else ""

@@ -33,5 +33,8 @@ class Tally(NamedTuple):
     event: str
 
 
+FORGOTTEN: Final = "forgotten"
+"""The event by which a stage tells its runner to keep nothing more of a turbine."""
+
 Output = Message | Tally
 """What a stage puts out."""

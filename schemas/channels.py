@@ -1,6 +1,7 @@
 """Channel names. Each ends in its unit."""
 
 import math
+from functools import lru_cache
 from typing import Final
 
 AZIMUTH: Final = "azimuth_deg"
@@ -48,3 +49,21 @@ ROOT_CHANNELS: Final = (*root_channels("flap", MAX_BLADES), *root_channels("edge
 TOWER_AND_SHAFT: Final = (TOWER_FA, TOWER_SS, SHAFT_Y, SHAFT_Z)
 SENSOR_CHANNELS: Final = (*ROOT_CHANNELS, *ACCELEROMETERS, NOD, YAW, *TOWER_AND_SHAFT)
 KNOWN_CHANNELS: Final = (*OPERATING_CHANNELS, *SENSOR_CHANNELS)
+
+_TELLING: Final = (
+    (ACCEL_FA, ACCEL_FA_LEFT, ACCEL_FA_RIGHT),
+    (ACCEL_SS,),
+    (YAW, NOD),
+    (TOWER_FA,),
+    (TOWER_SS,),
+    ("flap1_knm",),
+    ("edge1_knm",),
+)
+
+
+@lru_cache(maxsize=1024)
+def telling_channels(channels: tuple[str, ...]) -> tuple[str, ...]:
+    """The three that show an imbalance best, no two alike."""
+    found = (next((name for name in group if name in channels), None) for group in _TELLING)
+    others = (name for name in channels if name.endswith("_m_s2") and name not in ACCELEROMETERS)
+    return (*filter(None, found), *others)[:3]

@@ -1,10 +1,13 @@
 """Diagnoses, one for each block, and alarms, one for each change in a fault's life."""
 
+from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Final, Literal
 
 from msgspec import Struct
 
 from .base import Message, Pair, Seconds
+from .channels import telling_channels
 from .features import Block, ConventionsStatus
 from .notes import Note
 
@@ -14,6 +17,20 @@ Cause = Literal[
 Verdict = Literal["alarm", "no_alarm", "undetermined"]
 """``undetermined``: the data could not have shown a fault, so no alarm means nothing."""
 SENSOR_CAUSES: Final = frozenset({"sensor_offset", "sensor_gain", "sensor_phase", "azimuth"})
+
+
+class Signed(Struct, kw_only=True, frozen=True):
+    """Who gave an order, why and when."""
+
+    by: str = ""
+    why: str = ""
+    time_s: float = 0.0
+    """Unix time, or the turbine's own if the order had none."""
+
+
+class Acknowledgement(Signed, kw_only=True, frozen=True):
+    until_s: float | None = None
+    """Unix time. None for as long as the alarm keeps its cause and blades."""
 
 
 class Alarm(Message, kw_only=True):
@@ -35,6 +52,12 @@ class Alarm(Message, kw_only=True):
     after_s: float
     """Seconds of data until the alarm was first raised."""
     summary: str = ""
+    acknowledged: Acknowledgement | None = None
+    """Set in diagnoses. An acknowledgement makes no new revision."""
+
+    def is_quiet(self, now_s: float) -> bool:
+        seen = self.acknowledged
+        return seen is not None and (seen.until_s is None or now_s < seen.until_s)
 
 
 class Phasor(Struct, kw_only=True, frozen=True):
@@ -67,6 +90,50 @@ class DetectionLimits(Struct, kw_only=True, frozen=True):
 
     def verdict(self, alarmed: bool) -> Verdict:
         return "alarm" if alarmed else "no_alarm" if self.rule_something_out else "undetermined"
+
+
+class TrendPoint(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    """The estimates at one moment. The keys are a diagnosis's."""
+
+    time_s: float
+    pitch_error_deg: tuple[float, ...] | None
+    pitch_error_sd_deg: float | None = None
+    trim_deg: tuple[float, ...] | None = None
+    mass_kg_m: float | None = None
+    mass_sd_kg_m: float | None = None
+    one_p: dict[str, float] = {}
+    """The amplitudes of up to three channels that show an imbalance best."""
+    rotor_speed_rpm: float | None = None
+
+    @property
+    def running_deg(self) -> tuple[float, ...] | None:
+        return with_trim(self.pitch_error_deg, self.trim_deg)
+
+
+def with_trim(
+    errors_deg: Sequence[float] | None, trim_deg: Sequence[float] | None
+) -> tuple[float, ...] | None:
+    """How far each blade runs from the blades' mean."""
+    if not errors_deg:
+        return None
+    sums = [sum(blade) for blade in zip_longest(errors_deg, trim_deg or (), fillvalue=0.0)]
+    return tuple(each - sum(sums) / len(sums) for each in sums)
+
+
+class Reference(Signed, kw_only=True, frozen=True):
+    """An asymmetry that was accepted. Faults are counted from it."""
+
+    hides: tuple[str, ...] = ()
+    """The summaries of the alarms that it cleared."""
+
+
+class Repair(Signed, kw_only=True, frozen=True):
+    """What a crew says that it did. It is not believed, but measured."""
+
+    turned_deg: tuple[float, ...] = ()
+    """Each blade, towards feather."""
+    added_kg_m: tuple[float, ...] = ()
+    before: TrendPoint | None = None
 
 
 class TrimBasis(Struct, kw_only=True, frozen=True):
@@ -110,7 +177,16 @@ class Diagnosis(Block, kw_only=True):
     mass_imbalance: MassImbalance | None = None
     detection_limits: DetectionLimits = DetectionLimits()
     annual_energy_loss_pct: float | None = None
-    """Set where the turbine has a model and its pitch error is sized."""
+    annual_energy_loss_mwh: float | None = None
+    """Both are set where the turbine has a model or a nameplate, and its pitch error is sized."""
+    strength: float = 0.0
+    """The largest fault over the smallest worth an alarm, on guessed gains if need be. It serves
+    to rank, and is no size."""
+    production_s: float = 0.0
+    """All that has been watched."""
+    reference: Reference | None = None
+    repair: Repair | None = None
+    """The latest."""
     cusum: float = 0.0
     """The highest CUSUM, as a share of its threshold."""
     one_p: dict[str, Phasor] = {}
@@ -123,3 +199,16 @@ class Diagnosis(Block, kw_only=True):
     warnings: tuple[str, ...] = ()
     """The texts of ``notes``."""
     notes: tuple[Note, ...] = ()
+
+    def point(self) -> TrendPoint:
+        mass = self.mass_imbalance
+        return TrendPoint(
+            time_s=self.end_s,
+            pitch_error_deg=self.pitch_error_deg,
+            pitch_error_sd_deg=self.pitch_error_sd_deg,
+            trim_deg=self.trim_deg,
+            mass_kg_m=mass and mass.kg_m,
+            mass_sd_kg_m=mass and mass.sd_kg_m,
+            one_p={n: self.one_p[n].amplitude for n in telling_channels(tuple(self.one_p))},
+            rotor_speed_rpm=self.operating and self.operating.rotor_speed_rpm,
+        )

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from .loss import LossCurve
-from .settings import Settings
+from .settings import Settings, TurbineSettings
 from .signature import Signature
 
 
@@ -14,10 +14,15 @@ class Fleet(Struct, kw_only=True, frozen=True):
     signatures: dict[str, Signature] = {}
     """By the ``signature`` setting."""
     losses: dict[str, LossCurve] = {}
-    """By the ``model`` setting."""
+    """By ``loss_key``."""
 
     def signature(self, turbine: str) -> Signature | None:
         return self.signatures.get(self.settings.for_turbine(turbine).signature or "")
 
     def loss(self, turbine: str) -> LossCurve | None:
-        return self.losses.get(self.settings.for_turbine(turbine).model or "")
+        return self.losses.get(loss_key(self.settings.for_turbine(turbine)))
+
+
+def loss_key(own: TurbineSettings) -> str:
+    """A turbine with no model is priced by its nameplate."""
+    return own.model or f"{own.nameplate} with {own.blades} blades"

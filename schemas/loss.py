@@ -12,6 +12,8 @@ class LossCurve(Struct, kw_only=True, frozen=True):
     pitch_error_deg: tuple[float, ...]
     """One blade's offset from the others, with the mean pitch kept. Rising, and without zero."""
     annual_energy_loss_pct: tuple[float, ...]
+    annual_energy_mwh: float = 0.0
+    """Of the aligned rotor."""
 
 
 class WindLoss(Struct, kw_only=True, frozen=True):

@@ -1,11 +1,11 @@
 """What operators tell the pipeline, and what it tells them of trimming."""
 
-from typing import Final, Literal
+from typing import Annotated, Final, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from .base import Message, PerBlade, Seconds
-from .commands import Text
+from .commands import Purpose, Text
 from .notes import Note
 
 Phase = Literal[
@@ -33,19 +33,53 @@ Event = Literal[
     "halted",
     "resumed",
     "finished",
+    "rejected",
+    "untrimmed",
+    "accepted",
+    "accept_undone",
+    "alarm_acknowledged",
+    "alarm_silenced",
+    "repaired",
+    "forgotten",
+    "order_refused",
 ]
+Action = Literal[
+    "approve",
+    "reject",
+    "halt",
+    "resume",
+    "untrim",
+    "accept",
+    "undo_accept",
+    "acknowledge",
+    "repaired",
+    "forget",
+]
+DETECTION_ORDERS: Final = frozenset({"accept", "undo_accept", "acknowledge", "repaired"})
+"""Detection answers for these, and rebalancing for the others."""
+Moment = Annotated[float, Meta(ge=-1e8, le=1e8)]
 
 
 class Control(Message, kw_only=True):
     """An operator's order for one turbine."""
 
-    action: Literal["approve", "halt", "resume", "accept"]
-    """``accept`` takes the present asymmetry as the reference; the others steer trimming."""
+    action: Action
+    """As the command of that name."""
     id: Text = ""
     """Unique to the order, so that a repeat does nothing."""
     by: Text = ""
+    why: Text = ""
+    time_s: Seconds | None = None
+    """When it was given, in Unix time."""
     proposal: int | None = None
-    """For ``approve``: the proposal that the operator saw. None approves the one that waits."""
+    """For ``approve`` and ``reject``: the one that the operator saw. None is the one that waits."""
+    alarm: Text = ""
+    """For ``acknowledge``: an alarm's id or cause. Empty for all that stand."""
+    until_s: Seconds | None = None
+    """For ``acknowledge``: the Unix time at which a silence ends."""
+    turned_deg: PerBlade | None = None
+    added_kg_m: Annotated[tuple[Moment, ...], Meta(min_length=2, max_length=4)] | None = None
+    """For ``repaired``: how far each blade was turned towards feather, and the weights added."""
     fleet: bool = False
     """Marks a fleet's halt or resume, which leaves the turbine's own halt as it is."""
 
@@ -75,6 +109,11 @@ class TrimStatus(Message, kw_only=True):
     proposed_trim_deg: PerBlade | None = None
     proposal: int | None = None
     """The number to approve, while one awaits approval."""
+    purpose: Purpose | None = None
+    """Of the proposed step."""
+    lapses_s: float | None = None
+    """When an unapproved proposal lapses and the rotor goes back, on the gateway's clock. The
+    first of a session has moved nothing, and does not lapse."""
     advice: str = ""
     """In a technician's terms."""
     steps: int = 0
@@ -90,7 +129,7 @@ class TrimStatus(Message, kw_only=True):
 
 
 class AuditEntry(Message, kw_only=True):
-    """One event in a turbine's trimming. Receivers drop repeats by ``id``."""
+    """One order, or one event in a turbine's trimming. Receivers drop repeats by ``id``."""
 
     id: str
     time_s: Seconds
@@ -101,6 +140,11 @@ class AuditEntry(Message, kw_only=True):
     trim_deg: PerBlade | None = None
     by: str = ""
     """Who gave the order or approved the command; ``auto`` where the mode did."""
+    why: str = ""
+    order: str = ""
+    """The id of the order that it answers."""
+    given_s: float | None = None
+    """When that order was given, in Unix time."""
     findings: Findings | None = None
 
 
@@ -115,3 +159,4 @@ class FleetOrder(Struct, kw_only=True, frozen=True):
     action: Literal["halt", "resume"]
     time_s: Seconds
     by: Text = ""
+    why: Text = ""

@@ -27,6 +27,8 @@ class Analysis(Struct, kw_only=True, frozen=True):
     version: Literal[1] = 1
     turbine: str
     verdict: Verdict
+    within_tolerance: bool | None = None
+    """Of the rotor as it runs at the end, with any trim. None where the data cannot say."""
     rotor_speed_rpm: float
     """The mean over production, or over all the data if there is none."""
     one_p: dict[str, Phasor]
@@ -40,7 +42,8 @@ class Analysis(Struct, kw_only=True, frozen=True):
     trim_deg: tuple[float, ...] | None
     """The offsets that the pitch channels show at the end."""
     annual_energy_loss_pct: float | None
-    """Set where the turbine has a model and its pitch error is sized."""
+    annual_energy_loss_mwh: float | None = None
+    """Both are set where the turbine has a model or a nameplate, and its pitch error is sized."""
     alarms: tuple[RaisedAlarm, ...]
     """All that were raised, each once."""
     warnings: tuple[str, ...]

@@ -1,8 +1,11 @@
 """What alarms and notes say."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from functools import lru_cache
 from typing import Final
 
+from .channels import KNOWN_CHANNELS
 from .notes import Note
 from .settings import TurbineSettings
 
@@ -198,13 +201,14 @@ def zero_or_axis(channel: str, error_deg: float) -> str:
     )
 
 
-def pitch(apart_deg: Mapping[int, float], sized: bool) -> str:
+def pitch(apart_deg: Mapping[int, float], sized: bool, trimmed: bool) -> str:
+    """Of the rotor as it runs. What a crew must do is another matter once a trim is in force."""
     parts = [
-        f"blade {blade} is pitched {f'{abs(angle):.2f}°' if sized else 'too far'} towards "
-        + ("feather" if angle > 0 else "stall")
+        f"blade {blade} {'runs' if trimmed else 'stands'} {f'{abs(angle):.1f}° ' * sized}"
+        f"too far towards {'feather' if angle > 0 else 'stall'}"
         for blade, angle in apart_deg.items()
     ]
-    return f"{' and '.join(parts).capitalize()}."
+    return f"{'with the trim in force, ' * trimmed}{' and '.join(parts)}.".capitalize()
 
 
 def mass(blades: Collection[int], kg_m: float | None) -> str:
@@ -213,6 +217,20 @@ def mass(blades: Collection[int], kg_m: float | None) -> str:
     which = " and ".join(map(str, blades))
     size = "" if kg_m is None else f": the imbalance is {kg_m:,g} kg·m"
     return f"{f'Blades {which} are' if len(blades) > 1 else f'Blade {which} is'} heavy{size}."
+
+
+def work_done(turned_deg: Iterable[float], added_kg_m: Iterable[float]) -> str:
+    parts = [
+        f"blade {blade} turned by {abs(angle):g}° towards {'feather' if angle > 0 else 'stall'}"
+        for blade, angle in enumerate(turned_deg, 1)
+        if angle
+    ]
+    parts += [
+        f"{abs(moment):,g} kg·m {'added to' if moment > 0 else 'taken off'} blade {blade}"
+        for blade, moment in enumerate(added_kg_m, 1)
+        if moment
+    ]
+    return f"{', '.join(parts) or 'nothing changed'}.".capitalize()
 
 
 def without_blade(cause: str, size: float) -> str:
@@ -243,6 +261,20 @@ def gauge_left_out(channel: str) -> Note:
 
 def channel_unusable(channel: str, fault: str) -> Note:
     return Note("channel_unusable", f"{channel} is {fault} and is left out.")
+
+
+@lru_cache(maxsize=1024)
+def unknown_channels(channels: tuple[str, ...]) -> tuple[Note, ...]:
+    """A name that is nearly one of ours is most likely that channel, misnamed."""
+    absent = [name for name in KNOWN_CHANNELS if name not in channels]
+    listed = [
+        name + "".join(f" ({n}?)" for n in get_close_matches(name.lower(), absent, 1))
+        for name in channels
+        if name not in KNOWN_CHANNELS
+    ]
+    more = f" and {len(listed) - 8} more" * (len(listed) > 8)
+    text = f"No channel has these names, so they show no fault: {', '.join(listed[:8])}{more}."
+    return (Note("unknown_channels", f"{text} Rename them at the source."),) * bool(listed)
 
 
 def spikes(counts: Mapping[str, int]) -> Note:

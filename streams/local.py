@@ -44,6 +44,9 @@ class LocalPipeline:
         return self._steer(acks)
 
     def control(self, order: Control) -> list[Output]:
+        if order.action == "forget":
+            self._features.step(self.features_states, [order])
+            self._wanting.pop(order.turbine, None)
         return self._detect.step(self.detect_states, [order]) + self._steer([order])
 
     def _steer(self, messages: Sequence[Diagnosis | Ack | Control]) -> list[Output]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from ..schemas.base import Output
+from ..schemas.fleet import Fleet
 
 State = TypeVar("State")
 Input = TypeVar("Input", contravariant=True)
@@ -28,6 +29,8 @@ class Stage(Protocol[State, Input]):
 
     name: str
     state_type: type[State]
+
+    def __init__(self, fleet: Fleet) -> None: ...
 
     def step(self, states: dict[str, State], messages: Sequence[Input]) -> list[Output]:
         """Advance ``states`` in place, by turbine id, adding the turbines not yet in it."""

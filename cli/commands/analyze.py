@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..console import print_json, progress
-from ..options import Config, Json, Report, SignatureFile
+from ..options import Config, Json, Report, SignatureFile, Tolerance
 
 Turbine = Annotated[
     str | None,
@@ -19,6 +19,7 @@ def command(
     signature: SignatureFile = None,
     config: Config = None,
     turbine: Turbine = None,
+    tolerance: Tolerance = None,
     report: Report = None,
     json: Json = False,
 ) -> None:
@@ -28,9 +29,10 @@ def command(
     from ...jobs.reading.frames import open_tables
     from ...recordings.files import list_recordings, refuse_overwriting
     from ...schemas.settings import load_settings
+    from ...schemas.settings.root import with_tolerance
     from ..analysis_view import describe_files, show_analysis
 
-    fleet = load_fleet(load_settings(config), signature)
+    fleet = load_fleet(with_tolerance(load_settings(config), tolerance), signature)
     files = list_recordings(recordings)
     if report:
         from ...report.document import check_report

@@ -1,6 +1,7 @@
 """``rotortrim worker``."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -19,7 +20,9 @@ def command(
     broker: Broker = None,
     redis: RedisUrl = None,
     signature: SignatureFile = None,
-    mode: Annotated[Mode | None, Option(help="Default: the settings', monitor.")] = None,
+    mode: Annotated[
+        Mode | None, Option(help="The fleet's; no turbine's own is bolder. Default: the settings'.")
+    ] = None,
 ) -> None:
     """Run the pipeline on Kafka and Redis, with /metrics. Start more workers to scale."""
     from ..process import keep_freed_memory, log_to_stderr, use_one_core
@@ -27,19 +30,21 @@ def command(
     use_one_core()
     keep_freed_memory()
 
-    from msgspec.structs import replace
-
     from ...jobs.fleet import load_fleet
     from ...schemas.errors import needs_extra
+    from ...schemas.fleet import Fleet
     from ...schemas.settings import load_settings
-    from ...schemas.settings.root import with_servers
+    from ...schemas.settings.root import with_mode, with_servers
+    from ...streams.worker.reloading import Reloader
 
-    settings = with_servers(load_settings(config), broker, redis)
-    if mode is not None:
-        settings = replace(settings, mode=mode.value)
-    fleet = load_fleet(settings, signature)
+    def load(files: list[Path]) -> Fleet:
+        files += filter(None, [config])
+        settings = with_servers(load_settings(config), broker, redis)
+        return load_fleet(with_mode(settings, mode.value if mode else None), signature, files)
+
+    files = Reloader(load)
     with needs_extra("worker", "The worker"):
         from ...streams.worker.app import run_worker
 
     log_to_stderr()
-    run_worker(fleet)
+    run_worker(files)

@@ -4,7 +4,8 @@ from typing import Final
 
 from ...schemas.notes import Note, texts
 from ...schemas.operations import Findings
-from .offsets import technician_advice, tidy
+from .hub import mend
+from .offsets import Offsets, tidy
 from .plan import Situation, Step
 
 FOUR_BLADES: Final = Note(
@@ -35,9 +36,7 @@ def findings(situation: Situation, step: Step) -> Findings:
     )
 
 
-def advice(found: Findings, resolution: float) -> str:
-    """Which blade to move at the hub. Nothing is advised on an error within its uncertainty."""
-    error, sd = found.pitch_error_deg, found.pitch_error_sd_deg
-    if error is None or sd is None or (max(error) - min(error) < 3 * sd and sd > resolution):
-        return ""
-    return technician_advice(error, max(resolution, min(3 * sd, 2 * resolution)))
+def advice(found: Findings | None, resolution: float, trim_deg: Offsets | None) -> str:
+    """Which blade to turn at the hub. Empty if that is not known."""
+    known = found and mend(found.pitch_error_deg, found.pitch_error_sd_deg, resolution, trim_deg)
+    return str(known or "")

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ...schemas.settings.trim import TrimSettings
 from ..arrays import FloatArray
-from .balance import spread
 
 Offsets = tuple[float, ...]
 ROUNDING_DEG: Final = 1e-6  # numerical
@@ -92,26 +91,3 @@ def way_back(present: Offsets, earlier: Offsets, limits: Limits) -> Offsets:
 
 def spell(per_blade: Offsets) -> str:
     return "(" + ", ".join(f"{value:+g}" if value else "0" for value in tidy(per_blade, 3)) + ")°"
-
-
-def technician_advice(error: Offsets, resolution: float) -> str:
-    """How to mend a pitch error at the hub, where each blade that is touched costs a climb."""
-    errors = np.array(error)
-    if spread(errors) <= resolution:
-        return "No blade needs moving."
-    rests = [np.delete(errors, blade) for blade in range(len(errors))]
-    odd = min(range(len(errors)), key=lambda blade: spread(rests[blade]))
-    single = _move(odd, float(rests[odd].mean() - errors[odd]))
-    left = spread(rests[odd])
-    if left <= 1.5 * resolution:
-        return f"Move {single}, with no trim in force."
-    keep = np.sort(errors)[len(errors) // 2]
-    moves = [_move(i, keep - e) for i, e in enumerate(errors) if abs(keep - e) > resolution / 2]
-    return (
-        f"Move {' and '.join(moves)}, with no trim in force. "
-        f"If only one blade can be moved: {single}, which leaves {left:.1f}°."
-    )
-
-
-def _move(blade: int, by_deg: float) -> str:
-    return f"blade {blade + 1} by {abs(by_deg):.1f}° towards {'feather' if by_deg > 0 else 'stall'}"

@@ -88,11 +88,12 @@ class Monitor(Struct):
         return float(facts[counted, BLOCKS].sum()), float(facts[counted, SECONDS].sum())
 
     def has_evidence(self) -> bool:
-        """Of the observables in use, at the present trim."""
+        """Of the observables in use, at the present trim and since any repair."""
         every = (self.evidence.cells + self.evidence.recent).renamed(
             self.evidence.names, self.names
         )
-        counted = (every.facts[:, TIME] > self.trimmed_s) & (every.facts[:, IDLE] == 0)
+        since_s = max([self.trimmed_s, *(c.time_s for c in self.evidence.changes if c.told)])
+        counted = (every.facts[:, TIME] > since_s) & (every.facts[:, IDLE] == 0)
         return not np.isnan(every.values[counted]).all()
 
     def set_trim(self, trim: FloatArray, time_s: float) -> None:
@@ -121,6 +122,19 @@ class Monitor(Struct):
         if self.expectation:
             faults, wiring = self.expectation.guess
             self.expectation.guess = Guess(0 * faults, wiring)
+
+    def drop_reference(self) -> None:
+        self.evidence.reference_s, self.cusums = None, None
+        self.reference_trim = 0 * self.trim
+
+    def repair(self, time_s: float, pitch: bool, mass: bool) -> None:
+        """What came before still tells of the sensors, but no longer of these faults."""
+        for change in self.evidence.changes:
+            if change.time_s == time_s:  # No block has come between two records.
+                pitch, mass = pitch or change.pitch, mass or change.mass
+        self.evidence.add_change(Change(time_s, pitch, mass, told=True))
+        self.cusums = None
+        self.forget_neighbour()
 
     def forget_neighbour(self) -> None:
         if self.noise and self.noise.count:

@@ -51,6 +51,8 @@ class Change(Struct, frozen=True):
     """False if no fault was known before it: a step is then a fault's start, not its end."""
     by_trim: bool = False
     """The moment is that of a change of trim."""
+    told: bool = False
+    """A crew has worked on the rotor, so its step is taken for granted and only sized."""
 
     @property
     def happened(self) -> bool:

@@ -101,8 +101,9 @@ class Hypotheses:
         model, start = self._model, np.zeros(self._model.size)
         start[: len(guess.faults)] = guess.faults
         known = still = tuple(model.changes)
-        if self._latest:
-            still = _with(known, replace(self._latest, pitch=False, mass=False, gauges=()))
+        if latest := self._latest:
+            rotor = latest if latest.told else replace(latest, pitch=False, mass=False)
+            still = _with(known, replace(rotor, gauges=()))
         at = Linearised(Data(model, self._noise, guess.wiring), start)
         fits = [self._fit([at], CAUSES, still if self.is_open else known)]
         if self.is_open:
@@ -149,7 +150,8 @@ class Hypotheses:
         assert still.change is not None
         model, none = self._model, still.change
         options = [
-            replace(none, pitch=p, mass=m) for p, m in ((True, False), (False, True), (True, True))
+            replace(none, pitch=p or none.pitch, mass=m or none.mass)
+            for p, m in ((True, False), (False, True), (True, True))
         ]
         options += [replace(none, gauges=(fault,)) for fault in model.design.gauge_faults]
         gains = still.fit.at.promise(still.fit.best, [model.steps(option) for option in options])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Final
 
 import numpy as np
+from msgspec.structs import replace
 
 from ...schemas.errors import InputError
 from ...schemas.loss import Loss, LossCurve, WindLoss
@@ -50,14 +51,17 @@ def estimate_loss(
     )
 
 
-def tabulate_loss(turbine: Turbine) -> LossCurve:
+def tabulate_loss(turbine: Turbine, mean_wind_m_s: float | None = None) -> LossCurve:
+    site = turbine.model.site
+    site = replace(site, mean_wind_m_s=mean_wind_m_s or site.mean_wind_m_s)
     blades, winds = turbine.model.rotor.blades, turbine.working_winds(_CURVE_WIND_STEP_M_S)
     errors = np.outer(np.radians([0, *_CURVE_OFFSETS_DEG]), np.eye(blades)[0] - 1 / blades)
-    aligned, *faulty = _annual_mwh(winds, turbine.power(winds, errors[:, None]), turbine.model.site)
+    aligned, *faulty = _annual_mwh(winds, turbine.power(winds, errors[:, None]), site)
     return LossCurve(
         blades=blades,
         pitch_error_deg=_CURVE_OFFSETS_DEG,
         annual_energy_loss_pct=tuple(100 * (1 - energy / aligned) for energy in faulty),
+        annual_energy_mwh=aligned,
     )
 
 

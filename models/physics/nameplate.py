@@ -15,9 +15,11 @@ from msgspec.structs import replace
 
 from ...schemas import turbine_model as parts
 from ...schemas.errors import InputError
+from ...schemas.loss import LossCurve
 from ...schemas.settings.turbine import Nameplate
 from ...schemas.signature import Signature
 from .control import RPM, Turbine
+from .loss import tabulate_loss
 from .signature import derive_signature
 
 POWER_COEFFICIENT: Final = 0.44  # our estimate; from the wind to the grid
@@ -56,6 +58,11 @@ def nameplate_signature(plate: Nameplate, blades: int) -> Signature:
     return replace(
         signature, scale_sd=0.0, shared_errors=ERRORS, from_nameplate=True, notes=(note,)
     )
+
+
+@cache
+def nameplate_loss(plate: Nameplate, blades: int, mean_wind_m_s: float | None) -> LossCurve:
+    return tabulate_loss(Turbine(scaled_model(plate, blades)), mean_wind_m_s)
 
 
 def scaled_model(plate: Nameplate, blades: int) -> parts.TurbineModel:

@@ -10,6 +10,9 @@ from ..base import Degrees
 from ..channels import AZIMUTH, KNOWN_CHANNELS
 from .section import NonNegative, Positive, Section
 
+Mode = Literal["monitor", "supervised", "auto"]
+
+TOLERANCES: Final = ("tolerance_deg", "tolerance_kg_m")
 CONVENTIONS: Final = ("blades", "azimuth_zero_deg", "azimuth_direction", "blade_order", "inverted")
 """The settings that the data can contradict."""
 
@@ -27,6 +30,12 @@ class Nameplate(NamedTuple):
 class TurbineSettings(Section, kw_only=True, frozen=True):
     type: str | None = None
     """A name under ``[types]`` whose settings this turbine inherits."""
+    mode: Mode | None = None
+    """In place of the fleet's."""
+    tolerance_deg: Annotated[float, Meta(ge=0.01, le=10)] = 0.3
+    """How far each blade may stand from the blades' mean pitch."""
+    tolerance_kg_m: Positive | None = None
+    """The largest mass imbalance that passes. With none, no rotor passes under a mass alarm."""
     blades: Annotated[int, Meta(ge=2, le=4)] = 3
     rotor_diameter_m: Annotated[float, Meta(ge=10, le=400)] | None = None
     rated_power_kw: Annotated[float, Meta(ge=10, le=50_000)] | None = None

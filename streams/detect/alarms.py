@@ -101,6 +101,7 @@ class Alarms:
             blades=finding.blades,
             channel=finding.channel,
             summary=finding.summary,
+            acknowledged=None,
         )
 
     def clear(self, standing: Standing, why: str) -> None:

@@ -72,6 +72,7 @@ def judge(
     isolation: Isolation,
     limits: Limits,
     turbine: TurbineSettings,
+    trimmed: bool,
 ) -> Verdict:
     design, faults = known.design, isolation.faults
     sized = {cause: is_sized(known, found, cause) for cause in faults}
@@ -83,7 +84,7 @@ def judge(
         and faults["pitch"].pointer
         and (felt or sized["pitch"] or found.is_signed["pitch"])
     ):
-        findings.append(_pitch(design, faults["pitch"], sized["pitch"], turbine))
+        findings.append(_pitch(design, faults["pitch"], sized["pitch"], turbine, trimmed))
     if faults["mass"].named and (
         found.is_signed["mass"] or (sized["mass"] and faults["mass"].blur <= MAX_ANGLE_SD)
     ):
@@ -129,6 +130,8 @@ def judge(
     )
     estimates.notes = tuple(_notes(known, found, isolation, rivals, given, turbine))
     smallest = {cause: limits.smallest(cause) for cause in faults}
+    named = [f.size / smallest[c] for c, f in faults.items() if f.named or c in rivals]
+    estimates.strength = round(max(named, default=0.0), 2)
     return Verdict(
         findings,
         frozenset(c for c, f in faults.items() if f.size + 2 * f.sd < smallest[c]),
@@ -145,7 +148,7 @@ def trimmed_away(
     size, sd = size_of(design, "pitch", error)
     if sd > MAX_ANGLE_SD * size or size < limits.pitch_rad:
         return None
-    return _pitch(design, pitch._replace(pointer=error, blur=sd / size), True, turbine)
+    return _pitch(design, pitch._replace(pointer=error, blur=sd / size), True, turbine, False)
 
 
 def _notes(
@@ -178,13 +181,15 @@ def _notes(
         yield wording.MISFIT
 
 
-def _pitch(design: Design, fault: Fault, sized: bool, turbine: TurbineSettings) -> Finding:
+def _pitch(
+    design: Design, fault: Fault, sized: bool, turbine: TurbineSettings, trimmed: bool
+) -> Finding:
     assert fault.pointer is not None
     angles = design.basis @ fault.pointer.mean
     apart = angles - np.median(angles)
     blades, near = _stand_out(abs(apart), float(np.ptp(angles)), fault.blur, turbine)
     by_label = {turbine.blade_label(i): math.degrees(angle) for i, angle in enumerate(apart)}
-    summary = wording.pitch({blade: by_label[blade] for blade in blades}, sized)
+    summary = wording.pitch({blade: by_label[blade] for blade in blades}, sized, trimmed)
     return Finding("pitch", summary, blades, also_fits=near)
 
 

@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from ...models.estimation.response import ResponseTable
-from ...schemas.fleet import Fleet
+from ...schemas.fleet import Fleet, loss_key
 from ...schemas.settings import TurbineSettings
 
 
@@ -18,7 +18,7 @@ class Profile:
     ) -> None:
         self.turbine, self.settings = turbine, fleet.settings
         signature = fleet.signatures.get(turbine.signature or "")
-        self.loss = fleet.losses.get(turbine.model or "")
+        self.loss = fleet.losses.get(loss_key(turbine))
         if signature is not None and id(signature) not in tables:
             tables[id(signature)] = ResponseTable(signature)
         self.table = tables.get(id(signature))

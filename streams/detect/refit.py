@@ -23,6 +23,7 @@ from .findings import is_sized, judge, trimmed_away
 from .hub_gauges import with_hub_gauges
 from .profiles import Profile
 from .state import DetectState
+from .trims import LEAST_CHANGE_DEG
 
 FIRST_BLOCKS: Final = {True: 2, False: 4}  # our choice, checked by installed.py
 """Before the first fit, with a signature's noise and without."""
@@ -70,7 +71,8 @@ def refit(
     change = found.accounts[0].change
     if change and change.happened and change.time_s > state.changed_s:
         state.changed_s, state.one_p = change.time_s, {}
-    verdict = judge(known, found, isolation, limits, profile.turbine)
+    trimmed = bool(np.ptp(monitor.trim) >= math.radians(LEAST_CHANGE_DEG))
+    verdict = judge(known, found, isolation, limits, profile.turbine, trimmed)
     if state.hub_gauges:
         verdict = with_hub_gauges(verdict, design)
     state.estimates = verdict.estimates

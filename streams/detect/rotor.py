@@ -62,6 +62,8 @@ class Rotor:
         seen = observe_block(block, turbine.blades)
         self.notes += check_azimuth(state, self.alarms, block, seen)
         self.notes += [wording.channel_unusable(*bad) for bad in block.bad_channels.items()]
+        if block.received_s is not None:  # A file's reader has said which columns it left.
+            self.notes += wording.unknown_channels(tuple(block.channels))
         if block.spikes:
             self.notes.append(wording.spikes(block.spikes))
         if not block.phased:
@@ -91,7 +93,7 @@ class Rotor:
         average_one_p(state.one_p, block)
         wanted = turbine.reference_after_s
         due = wanted and state.production_s >= wanted and state.reference_trim_deg is None
-        if due or state.accepting:
+        if (due and not state.reference_undone) or state.accepting:
             self.accept()
 
     def accept(self) -> bool:
@@ -112,6 +114,22 @@ class Rotor:
             self.alarms.clear(standing, "Accepted as the reference.")
         return True
 
+    def drop_reference(self) -> None:
+        state = self.state
+        state.reference_trim_deg = state.reference = None
+        state.accepting, state.reference_undone, state.estimates = False, True, Estimates()
+        if state.monitor:
+            state.monitor.drop_reference()
+            self.refit_now()
+
+    def repair(self, pitch: bool, mass: bool) -> None:
+        """Nothing is known of the rotor until it has been measured again."""
+        state = self.state
+        state.estimates, state.one_p, state.young_blocks = Estimates(), {}, 0
+        state.changed_s = state.clock_s + 1e-3
+        if state.monitor:
+            state.monitor.repair(state.changed_s, pitch, mass)
+
     def refit_now(self) -> None:
         """Fit the evidence, due or not."""
         if (monitor := self.state.monitor) and monitor.names:
@@ -127,6 +145,7 @@ class Rotor:
             state.monitor = Monitor.start(np.zeros(self.profile.turbine.blades))
             state.conventions, state.available = self.profile.conventions, ()
             state.trim_deg = state.stamped_trim_deg = state.reference_trim_deg = None
+            state.reference = None
         return state.monitor
 
     def knowledge(self, monitor: Monitor) -> Knowledge:

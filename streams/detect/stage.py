@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from ...models.estimation.gains import Knowledge
-from ...models.physics.loss_curve import annual_loss_pct
-from ...schemas import wording
-from ...schemas.base import Output, Tally
-from ...schemas.diagnoses import Diagnosis, TrimBasis
+from ...schemas.base import FORGOTTEN, Output, Tally
+from ...schemas.diagnoses import TrimBasis
 from ...schemas.features import Features
 from ...schemas.fleet import Fleet
-from ...schemas.notes import texts
-from ...schemas.operations import Control
-from .one_p import one_p_phasors
+from ...schemas.operations import DETECTION_ORDERS, Control
+from .diagnosis import diagnosis
+from .orders import obey
 from .profiles import Profiles
 from .rotor import Rotor
 from .state import DetectState
@@ -31,19 +31,23 @@ class DetectStage:
         for message in messages:
             if isinstance(message, Features):
                 outputs += self._diagnose(states, message)
-            elif message.action == "accept":
-                outputs += self._accept(states.get(message.turbine), message)
+            elif message.action == "forget":
+                states.pop(message.turbine, None)
+                outputs.append(Tally(message.turbine, FORGOTTEN))
+            elif message.action in DETECTION_ORDERS:
+                state = states.get(message.turbine)
+                outputs += obey(state and self._rotor(message.turbine, state), message)
         return outputs
 
     def trim_basis(self, turbine: str, state: DetectState) -> TrimBasis | None:
         """From all the evidence so far, for a caller whose data has come to an end."""
-        rotor = Rotor(turbine, state, self._profiles.of(turbine, state.corrections))
+        rotor = self._rotor(turbine, state)
         rotor.refit_now()
         return rotor.basis
 
     def knowledge(self, turbine: str, state: DetectState) -> Knowledge | None:
         """For a job that asks the estimator itself. None if there is no evidence to fit."""
-        rotor = Rotor(turbine, state, self._profiles.of(turbine, state.corrections))
+        rotor = self._rotor(turbine, state)
         ready = state.monitor and state.monitor.noise and state.monitor.has_evidence()
         return rotor.knowledge(state.monitor) if state.monitor and ready else None
 
@@ -58,61 +62,10 @@ class DetectStage:
             block.conventions.settings,
             block.conventions.hub_gauges,
         )
-        rotor = Rotor(block.turbine, state, self._profiles.of(block.turbine, state.corrections))
+        state.latest = replace(block, channels={}, coleman={}, idling={})
+        rotor = self._rotor(block.turbine, state)
         rotor.take(block)
-        return [*rotor.alarms.messages, _diagnosis(block, rotor)]
+        return [*rotor.alarms.messages, diagnosis(block, rotor)]
 
-    def _accept(self, state: DetectState | None, order: Control) -> list[Output]:
-        if state is None:
-            return [Tally(order.turbine, "reference_refused")]
-        if order.id and order.id == state.last_order:
-            return []
-        state.last_order = order.id
-        rotor = Rotor(order.turbine, state, self._profiles.of(order.turbine, state.corrections))
-        event = "reference_accepted" if rotor.accept() else "reference_refused"
-        return [*rotor.alarms.messages, Tally(order.turbine, event)]
-
-
-def _diagnosis(block: Features, rotor: Rotor) -> Diagnosis:
-    state, profile, estimates = rotor.state, rotor.profile, rotor.state.estimates
-    turbine = profile.turbine
-    errors = loss = None
-    if (misalignment := estimates.misalignment_deg) and len(misalignment) == turbine.blades:
-        none = (0.0,) * turbine.blades
-        parts = zip(
-            misalignment, state.trim_deg or none, state.reference_trim_deg or none, strict=True
-        )
-        errors = turbine.reorder(tuple(round(seen - trim + base, 4) for seen, trim, base in parts))
-        if profile.loss is not None:
-            loss = round(annual_loss_pct(profile.loss, misalignment), 4)
-    notes = [*block.conventions.notes, *rotor.notes, *estimates.notes]
-    if state.hub_gauges and profile.table:
-        notes.append(wording.TURNED_AXES)
-    if state.reference_trim_deg is not None:
-        notes.append(wording.REFERENCE)
-    return Diagnosis(
-        turbine=block.turbine,
-        origin_s=block.origin_s,
-        sequence=block.sequence,
-        start_s=block.start_s,
-        end_s=block.end_s,
-        duration_s=block.duration_s,
-        left_out=block.left_out,
-        operating=block.operating,
-        gateway=block.gateway,
-        received_s=block.received_s,
-        alarms=tuple(standing.alarm for standing in state.standing),
-        pitch_error_deg=errors,
-        pitch_error_sd_deg=estimates.misalignment_sd_deg,
-        trim_deg=rotor.trim_deg and turbine.reorder(rotor.trim_deg),
-        mass_imbalance=estimates.mass,
-        detection_limits=estimates.limits,
-        annual_energy_loss_pct=loss,
-        cusum=round(state.monitor.level, 3) if state.monitor and rotor.observed else 0.0,
-        one_p=one_p_phasors(state.one_p, state.phased),
-        observed=rotor.observed,
-        trim_basis=None if "blades" in state.corrections else rotor.basis,
-        conventions=block.conventions.status,
-        warnings=texts(notes),
-        notes=tuple(notes),
-    )
+    def _rotor(self, turbine: str, state: DetectState) -> Rotor:
+        return Rotor(turbine, state, self._profiles.of(turbine, state.corrections))

@@ -6,7 +6,8 @@ from msgspec import Struct, field
 
 from ...models.detection.amplitudes import Amplitudes
 from ...models.detection.monitor import Monitor
-from ...schemas.diagnoses import Alarm, DetectionLimits, MassImbalance
+from ...schemas.diagnoses import Alarm, DetectionLimits, MassImbalance, Reference, Repair
+from ...schemas.features import Features
 from ...schemas.notes import Note
 
 
@@ -30,6 +31,7 @@ class Estimates(Struct, kw_only=True):
     misalignment_sd_deg: float | None = None
     mass: MassImbalance | None = None
     limits: DetectionLimits = DetectionLimits()
+    strength: float = 0.0
     left_out: tuple[str, ...] = ()
     """The axes that have a bad gauge."""
     notes: tuple[Note, ...] = ()
@@ -80,7 +82,14 @@ class DetectState(Struct, kw_only=True):
     """Set once a reference is accepted."""
     accepting: bool = False
     """That reference has yet to be measured."""
+    reference: Reference | None = None
+    """Who accepted it, unless a setting or an earlier release did."""
+    reference_undone: bool = False
+    """Then ``reference_after_s`` takes none again."""
+    repair: Repair | None = None
     last_order: str = ""
+    latest: Features | None = None
+    """The latest block without its channels, for the diagnosis that follows an order."""
     phased: bool = True
     one_p: dict[str, Mean] = {}
     azimuth_doubt: int = 0

@@ -6,10 +6,11 @@ from typing import Final
 
 import numpy as np
 
-from ...schemas.base import Output, Tally
+from ...schemas.base import FORGOTTEN, Output, Tally
 from ...schemas.features import Features
 from ...schemas.fleet import Fleet
 from ...schemas.frames import Frame
+from ...schemas.operations import Control
 from ...schemas.rejections import Rejection
 from . import conventions
 from .blocks import absorb, end_run
@@ -32,11 +33,18 @@ class FeaturesStage:
     def __init__(self, fleet: Fleet) -> None:
         self._settings = fleet.settings
 
-    def step(self, states: dict[str, FeaturesState], messages: Sequence[Frame]) -> list[Output]:
+    def step(
+        self, states: dict[str, FeaturesState], messages: Sequence[Frame | Control]
+    ) -> list[Output]:
+        """An order is one to forget a turbine, and comes before any frame."""
         by_turbine: dict[str, list[Frame]] = defaultdict(list)
-        for frame in messages:
-            by_turbine[frame.turbine].append(frame)
         batch = _Batch()
+        for message in messages:
+            if isinstance(message, Control):
+                states.pop(message.turbine, None)
+                batch.notes.append(Tally(message.turbine, FORGOTTEN))
+            else:
+                by_turbine[message.turbine].append(message)
         # NaN and infinity pass through the sums and drop their channel from the block.
         with np.errstate(all="ignore"):
             for turbine, frames in by_turbine.items():

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from ...models.correction.offsets import Limits, Offsets
 from ...schemas.base import Output
 from ...schemas.fleet import Fleet
-from ...schemas.operations import AuditEntry, Event, Findings
-from ...schemas.settings import TurbineSettings
+from ...schemas.operations import AuditEntry, Control, Event, Findings
+from ...schemas.settings import Mode, TurbineSettings
 from ...schemas.settings.trim import TrimSettings
 from ..stage import Conditions
 from .state import Proposal, RebalanceState
+
+
+def signer(order: Control) -> str:
+    return order.by[:200] or "operator"
 
 
 @dataclass(slots=True)
@@ -29,6 +33,10 @@ class Context:
         return self.fleet.settings.for_turbine(self.turbine)
 
     @property
+    def mode(self) -> Mode:
+        return self.fleet.settings.mode_of(self.turbine)
+
+    @property
     def limits(self) -> Limits:
         return Limits.of(self.settings, self.own.min_pitch_deg, self.state.lowest_pitch_deg)
 
@@ -39,13 +47,13 @@ class Context:
     @property
     def advising(self) -> bool:
         """No command may go out at all: the mode forbids it, or no gateway has been heard."""
-        return self.fleet.settings.mode == "monitor" or self.state.stamp is None
+        return self.mode == "monitor" or self.state.stamp is None
 
     def authority(self, proposal: Proposal) -> str | None:
         """Who answers for a step, or None while it lacks approval."""
         if proposal.purpose == "revert":
             return "safeguard"
-        return "auto" if self.fleet.settings.mode == "auto" else proposal.approved_by
+        return "auto" if self.mode == "auto" else proposal.approved_by
 
     def audit(
         self,
@@ -56,6 +64,7 @@ class Context:
         trim_deg: Offsets | None = None,
         by: str = "",
         findings: Findings | None = None,
+        order: Control | None = None,
     ) -> None:
         state = self.state
         state.entries += 1
@@ -67,7 +76,10 @@ class Context:
             detail=detail,
             sequence=sequence,
             trim_deg=trim_deg,
-            by=by,
+            by=signer(order) if order else by,
+            why=order.why if order else "",
+            order=order.id if order else "",
+            given_s=order and order.time_s,
             findings=findings,
         )
         self.outputs.append(entry)

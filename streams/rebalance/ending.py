@@ -9,7 +9,7 @@ from .context import Context
 from .state import Ending, Outcome, Session
 
 FRUITLESS_REST: Final = 48  # our choice
-"""Probes that taught nothing are not tried again for this many rests."""
+"""Probes that taught nothing, and rejected steps, are not tried again for this many rests."""
 
 
 def end(
@@ -29,16 +29,17 @@ def go_back(context: Context, session: Session, ending: Ending) -> None:
     if context.advising or not session.commanded or (there and not live):
         _finish(context, session, ending, there)
         return
-    if live and live.command.purpose == "revert":
+    if live and live.command.purpose == "revert" and live.goal_deg in (None, ending.trim_deg):
         commanding.resend(context, live)
         return
     leg = way_back(present, goal, context.limits)
     if live and way_back(live.command.trim_deg, leg, context.limits) != leg:
         # The gateway may hold either by now, and this is within a step of both.
         leg = admissible(present, context.limits)
-    commanding.send(
-        context, "revert", leg, ending.reason, ending.by or "safeguard", session.findings
-    )
+    by = ending.by or "safeguard"
+    if commanding.send(context, "revert", leg, ending.reason, by, session.findings):
+        assert context.state.pending is not None
+        context.state.pending.goal_deg = ending.trim_deg
 
 
 def _finish(context: Context, session: Session, ending: Ending, there: bool) -> None:
@@ -47,7 +48,7 @@ def _finish(context: Context, session: Session, ending: Ending, there: bool) -> 
         reason += f" Set the trim back to {spell(ending.trim_deg)}."
     state.session = state.pending = None
     rest_s = 0 if ending.phase == "idle" else context.settings.rest_s
-    if rest_s and session.probes and same(ending.trim_deg, session.start_deg):
+    if session.rejected or (session.probes and same(ending.trim_deg, session.start_deg)):
         rest_s *= FRUITLESS_REST
     state.rest_until_s = state.age_s + rest_s
     if session.quiet and ending.phase in ("idle", "done", state.outcome.phase):

@@ -4,12 +4,12 @@ from typing import Final
 
 from ...models.correction.offsets import Offsets, admissible, same, spell, tidy, way_back
 from ...models.correction.plan import Step
-from ...schemas.diagnoses import Diagnosis
+from ...schemas.diagnoses import Diagnosis, with_trim
 from ...schemas.operations import Phase
 from . import commanding, gates, measuring
 from .context import Context
 from .ending import end, go_back
-from .state import Pending, Proposal, Session
+from .state import Outcome, Pending, Proposal, Session
 
 MAX_ATTEMPTS: Final = 4  # our choice
 MAX_MISMATCHES: Final = 3  # our choice
@@ -19,6 +19,10 @@ FINAL_PHASES: Final[dict[str, Phase]] = {"done": "done", "refuse": "refused", "f
 
 def advance(context: Context, diagnosis: Diagnosis) -> None:
     state = context.state
+    if state.outcome.phase == "done" and (news := _overtaken(context, diagnosis)):
+        state.outcome = Outcome(reason=news)
+        if state.session:
+            state.session.quiet = False
     session = state.session or _begin(context, diagnosis)
     if session is None:
         return
@@ -33,21 +37,31 @@ def advance(context: Context, diagnosis: Diagnosis) -> None:
         _work(context, session, diagnosis)
 
 
+def _overtaken(context: Context, diagnosis: Diagnosis) -> str:
+    """Why the last session's good news no longer holds."""
+    state, shown = context.state, context.state.status
+    if state.session and not state.session.quiet:
+        return ""
+    if shown and shown.trim_deg and state.stamp and not same(shown.trim_deg, state.stamp.trim_deg):
+        return f"The trim was set to {spell(state.stamp.trim_deg)} by other means."
+    alarms = [alarm for alarm in diagnosis.alarms if alarm.cause in ("pitch", "unknown")]
+    running = with_trim(diagnosis.pitch_error_deg, diagnosis.trim_deg) or (0.0,)
+    sure_deg = max(running) - min(running) - 3 * (diagnosis.pitch_error_sd_deg or 0)
+    large = sure_deg > 1.5 * context.fleet.settings.detection.alarm_spread_deg
+    if any(large or (a.status == "raised" and a.time_s == diagnosis.end_s) for a in alarms):
+        return "The rotor is out of balance again."
+    return ""
+
+
 def _begin(context: Context, diagnosis: Diagnosis) -> Session | None:
     state = context.state
     resting = state.age_s < state.rest_until_s or state.outcome.phase == "failed"
     if resting or context.halted or diagnosis.left_out or not gates.suspects_pitch(diagnosis):
         return None
     present = _trim_in_force(context, diagnosis) or (0.0,) * context.own.blades
-    state.session = Session(
-        start_deg=present,
-        trim_deg=present,
-        fallback_deg=present,
-        moved_s=state.age_s,
-        measured_s=state.age_s,
-        quiet=state.outcome.phase != "idle",
-        reason="Measuring the rotor as it is.",
-    )
+    state.session = Session.at(present, state.age_s)
+    state.session.quiet = state.outcome.phase != "idle"
+    state.session.reason = "Measuring the rotor as it is."
     return state.session
 
 
@@ -103,7 +117,9 @@ def _cut_short(context: Context, session: Session, diagnosis: Diagnosis) -> bool
     state, timeout_s, back = context.state, context.settings.step_timeout_s, session.fallback_deg
     unanswered = state.pending and state.pending.expired and session.proposal
     if context.halted:
-        end(context, session, "idle", back, "Halted.")
+        end(context, session, "idle", session.without_probes(), "Halted.")
+    elif session.commanded and context.advising:
+        end(context, session, "refused", session.without_probes(), "The mode is now monitor.")
     elif len(session.trim_deg) != context.own.blades:
         reason = (
             f"The gateway has {len(session.trim_deg)} blades, the settings {context.own.blades}."
@@ -175,7 +191,7 @@ def _take(context: Context, session: Session, step: Step) -> None:
         session.proposal = Proposal(
             number=state.proposals, purpose=step.action, trim_deg=trim_deg, reason=step.reason
         )
-        if context.fleet.settings.mode != "auto":
+        if context.mode != "auto":
             detail = (
                 f"Proposal {state.proposals}: {step.action} to {spell(trim_deg)}. {step.reason}"
             )

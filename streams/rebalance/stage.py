@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...schemas.base import Output, Tally
+from ...schemas.base import FORGOTTEN, Output, Tally
 from ...schemas.commands import Ack
 from ...schemas.diagnoses import Diagnosis
 from ...schemas.fleet import Fleet
@@ -48,7 +48,11 @@ class RebalanceStage:
                 commanding.record_ack(context, message)
             else:
                 orders.obey(context, message)
-            status.report(context)
+            if isinstance(message, Control) and message.action == "forget":
+                del states[message.turbine]
+                outputs.append(Tally(message.turbine, FORGOTTEN))
+            else:
+                status.report(context)
         return outputs
 
 

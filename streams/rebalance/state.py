@@ -1,10 +1,10 @@
 """What the rebalancing stage remembers of one turbine. Offsets are in the operator's order."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from msgspec import Struct
 
-from ...models.correction.offsets import Offsets
+from ...models.correction.offsets import Offsets, same
 from ...schemas.commands import Command, Purpose
 from ...schemas.frames import GatewayStamp
 from ...schemas.operations import Findings, Phase, TrimStatus
@@ -57,7 +57,24 @@ class Session(Struct, kw_only=True):
     """Why the latest block could draw no command."""
     findings: Findings | None = None
     proposal: Proposal | None = None
+    rejected: bool = False
+    """An operator has rejected its proposal."""
     ending: Ending | None = None
+
+    @classmethod
+    def at(cls, trim_deg: Offsets, age_s: float) -> Self:
+        return cls(
+            start_deg=trim_deg,
+            trim_deg=trim_deg,
+            fallback_deg=trim_deg,
+            moved_s=age_s,
+            measured_s=age_s,
+        )
+
+    def without_probes(self) -> Offsets:
+        """Where an operator's stop leaves the rotor: no probe stays, even one that helped."""
+        probed = any(same(self.fallback_deg, trim) for trim in self.trims[1 : 1 + self.probes])
+        return self.start_deg if probed else self.fallback_deg
 
 
 class Pending(Struct, kw_only=True):
@@ -68,6 +85,8 @@ class Pending(Struct, kw_only=True):
     sent_s: float
     expired: bool = False
     refusal: str = ""
+    goal_deg: Offsets | None = None
+    """Where the way back leads, of which this command is a leg."""
 
 
 class Outcome(Struct, kw_only=True, frozen=True):

@@ -22,6 +22,7 @@ def _status(context: Context) -> TrimStatus:
     phase, reason = _stage_of(context, session) if session else (state.outcome.phase, story.reason)
     if pending and pending.refusal:
         reason = f"The gateway refused the command ({pending.refusal})."
+    trim_deg = state.stamp.trim_deg if state.stamp else session and session.trim_deg
     return TrimStatus(
         turbine=context.turbine,
         phase="halted" if context.halted and not session else phase,
@@ -29,7 +30,9 @@ def _status(context: Context) -> TrimStatus:
         trim_deg=state.stamp.trim_deg if state.stamp else None,
         proposed_trim_deg=proposal.trim_deg if proposal else None,
         proposal=proposal.number if proposal and phase == "awaiting_approval" else None,
-        advice=advice(story.findings, context.settings.pitch_step_deg) if story.findings else "",
+        purpose=proposal.purpose if proposal else None,
+        lapses_s=_lapses_s(context, session) if session and phase == "awaiting_approval" else None,
+        advice=advice(story.findings, context.settings.pitch_step_deg, trim_deg),
         steps=story.steps,
         halted=context.halted,
         failed=not session and state.outcome.phase == "failed",
@@ -37,6 +40,11 @@ def _status(context: Context) -> TrimStatus:
         needs_slot=bool(session and session.needs_slot),
         findings=story.findings,
     )
+
+
+def _lapses_s(context: Context, session: Session) -> float | None:
+    left_s = session.moved_s + context.settings.step_timeout_s - context.state.age_s
+    return round(context.state.time_s + left_s + 1e-4) if session.commanded else None
 
 
 def _stage_of(context: Context, session: Session) -> tuple[Phase, str]:

@@ -20,11 +20,11 @@ from ...connections.kafka import kafka_options
 from ...connections.redis import connect_redis, once, redis_errors
 from ...connections.topics import ensure_topics
 from ...schemas.errors import InputError
-from ...schemas.fleet import Fleet
 from ...schemas.settings import Settings
 from .faust_hooks import Batch, BatchApp, BatchSchema, NoTables
 from .metrics import Metrics
 from .records import Group
+from .reloading import Reloader
 from .runner import StageRunner
 from .worker import Worker
 
@@ -36,17 +36,18 @@ FETCH_BYTES: Final = 16 * 2**20
 STOP_PATIENCE_S: Final = 5.0
 
 
-def run_worker(fleet: Fleet) -> None:
+def run_worker(files: Reloader) -> None:
     """Run until SIGTERM or SIGINT."""
-    settings = fleet.settings
+    settings = files.fleet.settings
     # No retries: after a failure the worker reads Redis again, rather than guess what was written.
     redis = connect_redis(settings.redis, **once(5))
     partitions = ensure_topics(settings.kafka)
     metrics = Metrics(settings)
-    worker = Worker(fleet, redis, partitions, metrics)
+    worker = Worker(files, redis, partitions, metrics)
     with redis_errors(settings.redis):
         worker.store.check_layout(partitions)
     worker.watch.start()
+    files.start()
     with redis, serve_metrics(metrics) as port:
         # A batch makes thousands of objects, and no cycles. Sweeping all else for each is waste.
         gc.freeze()

@@ -1,7 +1,8 @@
 -- Write all that one batch did to one shard, or nothing. Returns 0 if the claim no longer holds.
--- KEYS: shard, states, latest, slots, then the list for each entry.
--- ARGV: owner, commit number, progress, outbox, a list's length; three lists of pairs, each
--- after its count (states, latest messages, slots); then the entries, such as the audit's.
+-- KEYS: shard, states, latest, slots, rejected, their counts, then the key of each write.
+-- ARGV: owner, commit number, progress, outbox, the most senders with rejections; each write as
+-- the number of its arguments, a command and those; then four lists of pairs, each after its
+-- count: states, latest messages, slots, rejections.
 local held = redis.call('HMGET', KEYS[1], 'owner', 'commit')
 local number, previous = tonumber(ARGV[2]), tonumber(held[2]) or 0
 if held[1] ~= ARGV[1] then return 0 end
@@ -11,6 +12,12 @@ if previous ~= number - 1 then return 0 end -- Redis has lost commits
 redis.call('HSET', KEYS[1], 'commit', number, 'progress', ARGV[3], 'outbox', ARGV[4])
 
 local at = 6
+for i = 7, #KEYS do
+  local last = at + 1 + tonumber(ARGV[at])
+  redis.call(ARGV[at + 1], KEYS[i], unpack(ARGV, at + 2, last))
+  at = last + 1
+end
+
 local function for_pairs(write)
   local last = at + 2 * tonumber(ARGV[at])
   for i = at + 1, last, 2 do write(ARGV[i], ARGV[i + 1]) end
@@ -27,8 +34,13 @@ for_pairs(function(turbine, wanted)
     redis.call('ZREM', KEYS[4], turbine)
   end
 end)
-for i = 5, #KEYS do
-  redis.call('RPUSH', KEYS[i], ARGV[at + i - 5])
-  redis.call('LTRIM', KEYS[i], -tonumber(ARGV[5]), -1)
-end
+for_pairs(function(sender, rejected)
+  if redis.call('HEXISTS', KEYS[5], sender) == 0 and redis.call('HLEN', KEYS[5]) >= tonumber(ARGV[5]) then
+    local other = redis.call('HRANDFIELD', KEYS[5])
+    redis.call('HDEL', KEYS[5], other)
+    redis.call('HDEL', KEYS[6], other)
+  end
+  redis.call('HSET', KEYS[5], sender, rejected)
+  redis.call('HINCRBY', KEYS[6], sender, cjson.decode(rejected).count)
+end)
 return 1

@@ -4,18 +4,24 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any, Final, TypeVar
 
+from msgspec import Struct
+from msgspec.structs import replace
 from redis import Redis
 
 from ...connections.redis import confirmed
 from ...schemas.base import Message
 from ...schemas.codec import decode, encode
-from ...schemas.diagnoses import Diagnosis
+from ...schemas.diagnoses import Alarm, Diagnosis
+from ...schemas.history import History
 from ...schemas.operations import AuditEntry, Control, FleetOrder, TrimStatus
 from ...schemas.rejections import Unusable
+from ...schemas.status import Rejected
+from . import trend
 from .keys import Keys
 from .store import stored_partitions
 
 M = TypeVar("M", bound=Message)
+S = TypeVar("S", bound=Struct)
 
 _SEND_TO_BACK: Final = """
 local last = redis.call('ZRANGE', KEYS[1], -1, -1, 'WITHSCORES')[2]
@@ -91,9 +97,37 @@ class FleetView:
         stored = self._redis.lrange(self._keys.audit(turbine), 0, -1)
         return [decode(entry, AuditEntry) for entry in stored]
 
-    def reference_accepted(self, turbine: str) -> bool:
-        """What came of the last order to accept it."""
-        return self._redis.lindex(self._keys.references(turbine), -1) == b"reference_accepted"
+    def audited(self) -> list[str]:
+        """The turbines that have an audit trail, forgotten ones too."""
+        start = self._keys.audit("")
+        keys = self._redis.scan_iter(f"{start}*", count=2000)
+        return sorted({key.decode().removeprefix(start) for key in keys})
+
+    def answer(self, order: Control) -> AuditEntry | None:
+        """The entry by which a worker has answered an order."""
+        entries = readable(self._redis.lrange(self._keys.audit(order.turbine), -50, -1), AuditEntry)
+        return next((entry for entry in entries if entry.order == order.id), None)
+
+    def history(self, turbine: str) -> History:
+        latest = self.diagnoses(turbine).get(turbine)
+        revisions = readable(self._redis.lrange(self._keys.alarms(turbine), 0, -1), Alarm)
+        alarms = {alarm.id: alarm for alarm in (*revisions, *(latest.alarms if latest else ()))}
+        stored = self._redis.hvals(self._keys.trend(turbine))
+        return History(
+            turbine=turbine,
+            alarms=tuple(alarms.values()),
+            trend=trend.points(stored, latest and latest.point()),
+            events=tuple(self.audit(turbine)),
+        )
+
+    def rejected(self, since_s: float) -> list[Rejected]:
+        counts = self._redis.hgetall(self._keys.rejected_counts)
+        found = readable(self._redis.hvals(self._keys.rejected), Rejected)
+        return [
+            replace(one, count=int(counts.get(one.turbine.encode(), one.count)))
+            for one in sorted(found, key=lambda one: one.turbine)
+            if one.time_s >= since_s
+        ]
 
     def _latest(self, stage: str, kind: type[M], turbine: str | None) -> dict[str, M]:
         found: dict[str, M] = {}
@@ -104,7 +138,7 @@ class FleetView:
         return found
 
 
-def readable(stored: Iterable[bytes | None], kind: type[M]) -> list[M]:
+def readable(stored: Iterable[bytes | None], kind: type[S]) -> list[S]:
     """One turbine's unreadable message must not hide the others'."""
     messages = []
     for data in stored:

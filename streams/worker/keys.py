@@ -26,6 +26,25 @@ class Keys(NamedTuple):
         """Hash: by its id, each order to halt a turbine that no worker has carried out yet."""
         return f"{self.prefix}:halts"
 
+    @property
+    def rejected(self) -> str:
+        """Hash: each sender's latest rejected frame."""
+        return f"{self.prefix}:rejected"
+
+    @property
+    def rejected_counts(self) -> str:
+        return f"{self.prefix}:rejected-counts"
+
+    @property
+    def workers(self) -> str:
+        """Hash: each worker's last sign of life."""
+        return f"{self.prefix}:workers"
+
+    @property
+    def settings(self) -> str:
+        """Hash: by their digest, the workers' settings without those of servers and sources."""
+        return f"{self.prefix}:settings"
+
     def shard(self, stage: str, partition: int) -> str:
         """Hash: ``owner``, ``generation``, ``commit``, ``progress`` and ``outbox``."""
         return f"{self.prefix}:{stage}:{partition}"
@@ -42,6 +61,10 @@ class Keys(NamedTuple):
         """List: a turbine's audit entries."""
         return f"{self.prefix}:audit:{turbine}"
 
-    def references(self, turbine: str) -> str:
-        """List: what came of each order to accept a turbine's reference."""
-        return f"{self.prefix}:references:{turbine}"
+    def alarms(self, turbine: str) -> str:
+        """List: the revisions of a turbine's alarms."""
+        return f"{self.prefix}:alarms:{turbine}"
+
+    def trend(self, turbine: str) -> str:
+        """Hash: a turbine's estimates, by their place in the rings of ``trend.py``."""
+        return f"{self.prefix}:trend:{turbine}"

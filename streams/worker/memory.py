@@ -26,7 +26,7 @@ class Memo(Struct, kw_only=True):
     stage: str
     turbine: str
     state: bytes
-    """As Redis has it."""
+    """As Redis has it. Empty for a turbine that was forgotten."""
     orders_ms: int = 0
     """The broker's time of the last order that the stage had read."""
 
@@ -37,7 +37,7 @@ class Memo(Struct, kw_only=True):
 def detection_keepsake(state: DetectState) -> object:
     """Changes whenever the state is worth another copy. None while nothing in it is dear."""
     trimmed = state.monitor is not None and state.monitor.trimmed_s >= 0
-    if not (trimmed or state.raised or state.reference_trim_deg is not None):
+    if not (trimmed or state.raised or state.last_order or state.reference_trim_deg is not None):
         return None
     doublings = int(math.log2(1 + max(state.clock_s - state.changed_s, 0) / FIRST_AFTER_S))
     alarms = tuple((each.alarm.id, each.alarm.revision) for each in state.standing)
@@ -67,6 +67,8 @@ async def recall(reader: TopicReader, place: TopicPartition) -> Recalled:
             else:
                 memo = decode(record.value, Memo)
                 found.memos[memo.stage, memo.turbine] = memo
+                if not memo.state:
+                    del found.memos[memo.stage, memo.turbine]
 
     await reader.scan(place, 0, take)
     return found

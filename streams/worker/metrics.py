@@ -8,7 +8,7 @@ from typing import Final
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from ...schemas.base import Tally
+from ...schemas.base import FORGOTTEN, Tally
 from ...schemas.commands import Command
 from ...schemas.diagnoses import Diagnosis
 from ...schemas.features import Features
@@ -51,6 +51,7 @@ class Metrics:
         self.halted = False
         """Whether the whole fleet is halted."""
         self.topic_concerns = 0
+        self.settings_refused = False
         ProcessCollector(registry=self.registry)
         self.registry.register(self)
 
@@ -58,7 +59,9 @@ class Metrics:
         """Take in committed outputs of any stage, or stored ones when a partition is claimed."""
         turbines = self._turbines.setdefault(partition, {})
         for output in outputs:
-            if isinstance(output, Tally):
+            if isinstance(output, Tally) and output.event == FORGOTTEN:
+                turbines.pop(output.turbine, None)
+            elif isinstance(output, Tally):
                 self.count(output.event)
             elif isinstance(output, Features):
                 self._counts["blocks"][output.left_out or "used"] += 1
@@ -120,6 +123,7 @@ class Metrics:
             ("ready", not self.why_not_ready(), "1 while the worker can do its work."),
             ("fleet_halted", self.halted, "1 while trimming is halted for the whole fleet."),
             ("topic_concerns", self.topic_concerns, "Faults in the topics' settings."),
+            ("settings_refused", self.settings_refused, "1 while changed files are not in force."),
             ("turbines", len(turbines), "Turbines on this worker."),
             ("turbines_omitted", max(len(turbines) - limit, 0), "Those past metrics.max_turbines."),
         ):

@@ -8,8 +8,9 @@ from typing import Final
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from ...schemas.channels import ACCELEROMETERS, SENSOR_CHANNELS, to_si
-from ...schemas.diagnoses import Diagnosis
+from ...schemas.diagnoses import Diagnosis, with_trim
 from ...schemas.operations import TrimStatus
+from ...schemas.status import best_known
 
 SILENT_AFTER_S: Final = 600
 Sample = tuple[str, tuple[str, ...], float | None]
@@ -17,6 +18,7 @@ Sample = tuple[str, tuple[str, ...], float | None]
 # Each metric's name, its labels after `turbine`, and its meaning.
 GAUGES: Final = {
     "alarm": (("cause", "blades", "channel"), "1 for each alarm that stands."),
+    "alarm_acknowledged": (("cause", "blades", "channel"), "1 while it is to raise no alert."),
     "pitch_error_degrees": (("blade",), "True less reported pitch, with zero mean."),
     "pitch_error_sd_degrees": ((), "The pitch error's standard deviation."),
     "pitch_spread_degrees": ((), "Widest gap between blades in pitch error plus trim."),
@@ -73,7 +75,7 @@ def _samples(latest: Latest, now_s: float) -> Iterator[Sample]:
     diagnosis, status = latest.diagnosis, latest.status
     if diagnosis:
         yield "data_age_seconds", (), max(now_s - latest.heard_s, 0.0)
-        yield from _findings(diagnosis)
+        yield from _findings(diagnosis, now_s)
         yield from _pitch(diagnosis, status)
         yield from _vibration(diagnosis)
     stamp = diagnosis.gateway if diagnosis else None
@@ -86,12 +88,13 @@ def _samples(latest: Latest, now_s: float) -> Iterator[Sample]:
         yield "command_unanswered_seconds", (), status.unanswered_s
 
 
-def _findings(diagnosis: Diagnosis) -> Iterator[Sample]:
-    for labels in {
-        (alarm.cause, ",".join(map(str, alarm.blades)), alarm.channel or "")
+def _findings(diagnosis: Diagnosis, now_s: float) -> Iterator[Sample]:
+    for labels, quiet in {
+        (alarm.cause, ",".join(map(str, alarm.blades)), alarm.channel or ""): alarm.is_quiet(now_s)
         for alarm in diagnosis.alarms
-    }:
+    }.items():
         yield "alarm", labels, 1
+        yield "alarm_acknowledged", labels, quiet or None
     yield "cusum_ratio", (), diagnosis.cusum
     yield "pitch_detection_limit_degrees", (), diagnosis.detection_limits.pitch_deg
     yield "mass_detection_limit_kilogram_meters", (), diagnosis.detection_limits.mass_kg_m
@@ -104,16 +107,11 @@ def _findings(diagnosis: Diagnosis) -> Iterator[Sample]:
 
 
 def _pitch(diagnosis: Diagnosis, status: TrimStatus | None) -> Iterator[Sample]:
-    # Without a signature only probes can size the error. A new alarm puts an old size in doubt.
-    alarmed = any(alarm.cause in ("pitch", "unknown") for alarm in diagnosis.alarms)
-    outdated = status is None or (alarmed and status.phase in ("idle", "done"))
-    sized = diagnosis if diagnosis.pitch_error_deg or outdated else status and status.findings
-    if sized and (errors := sized.pitch_error_deg):
-        trims = diagnosis.trim_deg or (0.0,) * len(errors)
-        left = [error + trim for error, trim in zip(errors, trims, strict=False)]
-        yield from _by_blade("pitch_error_degrees", errors)
-        yield "pitch_error_sd_degrees", (), sized.pitch_error_sd_deg
-        yield "pitch_spread_degrees", (), max(left) - min(left)
+    found = best_known(diagnosis, status)
+    if running := with_trim(found.pitch_error_deg, found.trim_deg):
+        yield from _by_blade("pitch_error_degrees", found.pitch_error_deg)
+        yield "pitch_error_sd_degrees", (), found.pitch_error_sd_deg
+        yield "pitch_spread_degrees", (), max(running) - min(running)
 
 
 def _vibration(diagnosis: Diagnosis) -> Iterator[Sample]:

@@ -1,18 +1,21 @@
 """One stage over all of a worker's partitions: records in, commits out. It does no I/O."""
 
+import time
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...connections.topics import Topics, partition_of
-from ...schemas.base import Message, Output, Tally
+from ...schemas.base import FORGOTTEN, Message, Output, Tally
 from ...schemas.codec import decode, encode
+from ...schemas.diagnoses import Alarm, Diagnosis
 from ...schemas.operations import FLEET_KEY, AuditEntry, Control, TrimStatus
-from ...schemas.rejections import Unusable
-from ..stage import Conditions
+from ...schemas.rejections import Rejection, Unusable
+from ...schemas.status import Rejected
+from ..stage import Conditions, Stage
 from .intake import Intake
 from .machine import Encoded, Machine
 from .memory import Memo
@@ -20,6 +23,7 @@ from .records import Fetched, Record
 from .routes import Route, destinations
 from .shard import Shard
 from .store import Commit, Outbox, Progress
+from .trend import is_due
 
 _offset = attrgetter("offset")
 
@@ -47,7 +51,7 @@ class StageRunner:
         self._machine = Machine(route.stage)
         self._homes: dict[str, int] = {}
         self._careful_until: dict[int, dict[str, int]] = {}
-        self._control, self._memory = topics.control, topics.memory
+        self._control, self._memory, self._frames = topics.control, topics.memory, topics.frames
         self._destinations = destinations(topics)
         self._partitions = partitions
         self._max_turbines = max_turbines
@@ -99,7 +103,13 @@ class StageRunner:
             self._file(results[rejection.partition or 0], (rejection, encode(rejection)))
         for encoded in outputs:
             self._file(results[self._homes[encoded[0].turbine]], encoded)
+        for commit, _ in results.values():
+            self._forget(commit)
         return list(results.values())
+
+    def use(self, stage: Stage[Any, Any]) -> None:
+        """Go on with the same stage under other settings."""
+        self._machine.stage = stage
 
     def _takes(self, order: Control) -> bool:
         """Make room for an order that came by another way than its topic."""
@@ -198,28 +208,54 @@ class StageRunner:
             commit.outbox.records.setdefault(topic, []).append((turbine.encode(), data))
         if type(output) is self.route.latest:
             commit.latest[turbine] = data
-        if isinstance(output, TrimStatus):
+        if isinstance(output, Diagnosis):
+            if is_due(output):
+                commit.trend.append((turbine, output.point()))
+        elif isinstance(output, TrimStatus):
             commit.slots.append((turbine, int(output.needs_slot)))
         elif isinstance(output, AuditEntry):
             commit.audit.append((turbine, data))
-        elif isinstance(output, Tally) and output.event.startswith("reference_"):
-            commit.references.append((turbine, output.event.encode()))
+        elif isinstance(output, Alarm):
+            commit.alarms.append((turbine, data))
+        elif isinstance(output, Rejection) and output.topic in (None, self._frames):
+            before = commit.rejected.get(turbine)
+            commit.rejected[turbine] = Rejected(
+                turbine=turbine,
+                count=1 + (before.count if before else 0),
+                reason=output.reason,
+                detail=output.detail,
+                time_s=time.time(),
+            )
+        elif isinstance(output, Tally) and output.event == FORGOTTEN:
+            commit.forgotten.append(turbine)
+            commit.latest.pop(turbine, None)
+            commit.slots[:] = (slot for slot in commit.slots if slot[0] != turbine)
+
+    def _forget(self, commit: Commit) -> None:
+        """Let go of those that have not come back within the batch."""
+        shard = self.shards[commit.claim.partition]
+        for turbine in set(commit.forgotten) - self._machine.states.keys():
+            shard.turbines.discard(turbine)
+            del self._homes[turbine]
+            if shard.remembered.pop(turbine, None) is not None and self._memory in shard.marks:
+                memo = Memo(stage=self.name, turbine=turbine, state=b"")
+                commit.outbox.records.setdefault(self._memory, []).append(memo.record())
 
 
 def _standing_orders(records: Iterable[Record], progress: Progress) -> list[Record]:
-    """The turbines' own orders. An approval or acceptance from before a loss of state is void."""
+    """The turbines' own orders. Most are void if they are from before a loss of state."""
     return [
         record
         for record in records
         if record.key != FLEET_KEY
         and record.timestamp
         >= progress.restored.get((record.key or b"").decode(errors="replace"), -1)
-        and (record.offset >= progress.orders_from or _halts_or_resumes(record))
+        and (record.offset >= progress.orders_from or _outlasts_state(record))
     ]
 
 
-def _halts_or_resumes(record: Record) -> bool:
+def _outlasts_state(record: Record) -> bool:
     try:
-        return decode(record.value, Control).action in ("halt", "resume")
+        return decode(record.value, Control).action in ("halt", "resume", "forget")
     except Unusable:
         return False

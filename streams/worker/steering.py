@@ -30,6 +30,10 @@ class Steering:
     _heard_s: dict[tuple[str, float | None], float] = field(default_factory=dict)
     """When each slot's holder was first seen with its latest block."""
 
+    def __post_init__(self) -> None:
+        own = (self.settings.turbine, *self.settings.turbines.values())
+        self._only_advises = all((each.mode or self.settings.mode) == "monitor" for each in own)
+
     def conditions(self) -> Conditions:
         """A turbine that sends data only moves up the queue, so it keeps its slot to the end."""
         slots = frozenset(self.view.queue(self.settings.trim.max_concurrent))
@@ -56,7 +60,7 @@ class Steering:
 
         A commit asks for the slot. Without the cuts, how records were batched would move commands.
         """
-        if self.settings.mode == "monitor":
+        if self._only_advises:
             yield diagnoses
             return
         for parts in zip_longest(*map(_each_key_once, diagnoses)):
@@ -73,10 +77,25 @@ class Steering:
             return []
         name, reached = f"fleet-{halt.time_s!r}", {part.partition for part in control}
         return [
-            Control(turbine=turbine, action="halt", id=name, by=halt.by, fleet=True)
+            Control(turbine=turbine, action="halt", id=name, by=halt.by, why=halt.why, fleet=True)
             for turbine in self.view.queue()
             if self.home(turbine) in reached
         ]
+
+    def forgettings(self, batch: Sequence[Fetched], unread: dict[int, int]) -> list[Control]:
+        """For the features stage, which reads no orders. ``unread`` gives a partition's first."""
+        control = [part for part in batch if part.topic == self.topics.control]
+        records = [
+            record
+            for part in control
+            for record in part.records
+            if record.offset >= unread.get(part.partition, math.inf)
+        ]
+        orders = []
+        for record in records:
+            with suppress(Unusable):
+                orders.append(decode(record.value, Control))
+        return [order for order in orders if order.action == "forget"]
 
     def waiting_halts(self, partitions: Container[int]) -> list[Control]:
         return [one for one in self.view.waiting_halts() if self.home(one.turbine) in partitions]

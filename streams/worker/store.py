@@ -1,7 +1,7 @@
 """The Redis store. A shard is one stage's share of one partition, and has one owner at a time."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
@@ -13,12 +13,17 @@ from redis import Redis
 
 from ...connections.bookmarks import Bookmark
 from ...connections.redis import confirmed
+from ...schemas.diagnoses import TrendPoint
 from ...schemas.errors import InputError
 from ...schemas.operations import Control
+from ...schemas.status import Rejected
 from .keys import Keys
+from .trend import places
 
 LAYOUT_VERSION: Final = 1
 AUDIT_ENTRIES_KEPT: Final = 10_000
+ALARM_REVISIONS_KEPT: Final = 2000
+REJECTED_SENDERS_KEPT: Final = 10_000
 
 _EMPTY_OUTBOX: Final = """
 if redis.call('HGET', KEYS[1], 'owner') == ARGV[1] then
@@ -80,12 +85,15 @@ class Commit:
     slots: list[tuple[str, int]] = field(default_factory=list)
     """Turbines that now need a slot (1) or no longer do (0)."""
     audit: list[tuple[str, bytes]] = field(default_factory=list)
-    references: list[tuple[str, bytes]] = field(default_factory=list)
+    alarms: list[tuple[str, bytes]] = field(default_factory=list)
+    trend: list[tuple[str, TrendPoint]] = field(default_factory=list)
+    rejected: dict[str, Rejected] = field(default_factory=dict)
+    forgotten: list[str] = field(default_factory=list)
+    """These go before all else is written."""
 
 
 class _Orders(msgspec.Struct):
     orders: list[str] = []
-    last_order: str = ""
 
 
 class Store:
@@ -134,14 +142,13 @@ class Store:
         """Write each commit whole or not at all. Returns the claims that no longer hold."""
         pipe = self._redis.pipeline(transaction=False)
         for commit in commits:
-            claim = commit.claim
+            claim, writes = commit.claim, list(self._writes(commit))
             keys = [
                 *self._shard_keys(claim.stage, claim.partition),
-                self._keys.slots,
-                *(self._keys.audit(turbine) for turbine, _ in commit.audit),
-                *(self._keys.references(turbine) for turbine, _ in commit.references),
+                *(self._keys.slots, self._keys.rejected, self._keys.rejected_counts),
+                *(write[1] for write in writes),
             ]
-            pipe.eval(self._commit, len(keys), *keys, *_arguments(commit))
+            pipe.eval(self._commit, len(keys), *keys, *_arguments(commit, writes))
         replies = list(zip(commits, confirmed(pipe, self._replicas), strict=True))
         for commit, held in replies:
             commit.claim.commits += held
@@ -172,12 +179,32 @@ class Store:
         stored = self._redis.hget(self._keys.states(stage, partition), order.turbine)
         with suppress(msgspec.DecodeError):
             seen = msgspec.msgpack.decode(stored or b"", type=_Orders)
-            return order.id in (*seen.orders, seen.last_order)
+            return order.id in seen.orders
         return False
 
     def disconnect(self) -> None:
         """After a failure the server may be a replica, and its name may lead to another."""
         self._redis.connection_pool.disconnect()
+
+    def _writes(self, commit: Commit) -> Iterator[tuple[Any, ...]]:
+        """Each a command, its key and its arguments."""
+        keys, claim = self._keys, commit.claim
+        for turbine in commit.forgotten:
+            _, *hashes = self._shard_keys(claim.stage, claim.partition)
+            for key in (*hashes, keys.rejected, keys.rejected_counts):
+                yield "HDEL", key, turbine
+            yield "ZREM", keys.slots, turbine
+            if claim.stage == "detect":
+                yield from (("DEL", key(turbine)) for key in (keys.alarms, keys.trend))
+        for entries, key, kept in (
+            (commit.audit, keys.audit, AUDIT_ENTRIES_KEPT),
+            (commit.alarms, keys.alarms, ALARM_REVISIONS_KEPT),
+        ):
+            for turbine, entry in entries:
+                yield "RPUSH", key(turbine), entry
+                yield "LTRIM", key(turbine), -kept, -1
+        for turbine, point in commit.trend:
+            yield "HSET", keys.trend(turbine), *places(point)
 
     def _shard_keys(self, stage: str, partition: int) -> list[str]:
         names = (self._keys.shard, self._keys.states, self._keys.latest)
@@ -199,10 +226,13 @@ def _progress(stored: bytes | None) -> Progress | None:
     return msgspec.json.decode(stored, type=Progress) if stored else None
 
 
-def _arguments(commit: Commit) -> list[Any]:
+def _arguments(commit: Commit, writes: list[tuple[Any, ...]]) -> list[Any]:
     outbox = msgspec.msgpack.encode(commit.outbox) if commit.outbox.records else b""
     arguments = [commit.claim.owner, commit.claim.commits + 1]
-    arguments += msgspec.json.encode(commit.progress), outbox, AUDIT_ENTRIES_KEPT
-    for pairs in (commit.states.items(), commit.latest.items(), commit.slots):
+    arguments += msgspec.json.encode(commit.progress), outbox, REJECTED_SENDERS_KEPT
+    for command, _, *rest in writes:
+        arguments += len(rest), command, *rest
+    rejected = [(name, msgspec.json.encode(each)) for name, each in commit.rejected.items()]
+    for pairs in (commit.states.items(), commit.latest.items(), commit.slots, rejected):
         arguments += len(pairs), *chain.from_iterable(pairs)
-    return [*arguments, *(entry for _, entry in commit.audit + commit.references)]
+    return arguments

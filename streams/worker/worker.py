@@ -8,7 +8,8 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import replace
 from typing import Final
 
 from aiokafka import TopicPartition
@@ -18,15 +19,16 @@ from redis import Redis, RedisError
 from ...connections.redis import cause_of
 from ...connections.topics import topic_names
 from ...schemas.codec import encode
-from ...schemas.fleet import Fleet
 from ...schemas.operations import FleetOrder, TrimStatus
 from .fleet_view import FleetView
 from .halts import HaltGuard
 from .log_check import LogCheck
 from .memory import FLEET
 from .metrics import Metrics
+from .presence import Presence
 from .records import Fetched, Group
 from .relay import Relay
+from .reloading import Reloader
 from .routes import routes
 from .runner import Result, StageFailed, StageRunner
 from .shard import Shard
@@ -46,8 +48,10 @@ LEASE_S: Final = 0.5
 
 
 class Worker:
-    def __init__(self, fleet: Fleet, redis: Redis, partitions: int, metrics: Metrics) -> None:
+    def __init__(self, files: Reloader, redis: Redis, partitions: int, metrics: Metrics) -> None:
+        self._files, fleet = files, files.fleet
         settings = fleet.settings
+        self._presence = Presence(redis, settings)
         self.topics = topic_names(settings.kafka.prefix)
         limit = settings.worker.max_turbines_per_partition
         self.runners = [
@@ -105,7 +109,11 @@ class Worker:
         """No diagnosis is acted on while an order waits, whether in Kafka or in Redis."""
         runner, steering = self._trimming, self._steering
         if first := [part for part in batch if part.topic != self.topics.diagnoses]:
-            orders = steering.fleet_orders(first)
+            orders, control = steering.fleet_orders(first), self.topics.control
+            unread = {key: shard.position[control] for key, shard in runner.shards.items()}
+            # First, since an order that rebalancing has committed is not read again.
+            if forgettings := steering.forgettings(first, unread):
+                await self._commit(self.runners[-1].process([], orders=forgettings))
             await self._commit(runner.process(first, [steering.conditions()], orders))
         if halts := steering.waiting_halts(self._owned):
             if await self._check_logs(afresh=True):  # A resume that came before must go first.
@@ -184,6 +192,8 @@ class Worker:
         self._closed = True
         await self.release(group)
         self._drop(self._owned)
+        with suppress(RedisError):
+            self._presence.tell((), "", alive=False)
 
     @asynccontextmanager
     async def _turn(self) -> AsyncIterator[None]:
@@ -257,6 +267,8 @@ class Worker:
         self._metrics.problem("kafka", None if group.reachable() else "does not answer")
         await self._mirror(group)
         self._lose(self.store.broken([shard.claim for shard in self._shards()]))
+        await self._reload()
+        self._presence.tell(self._owned, self._files.problem)
         await self._trim([])
         await self._checkpoint(save_all=False)
         await self._copy_fleet_order()
@@ -269,6 +281,19 @@ class Worker:
         for events in (self.relay.events, *(runner.events for runner in self.runners)):
             while events:
                 self._metrics.count(*events.popitem())
+
+    async def _reload(self) -> None:
+        fleet = self._files.fleet
+        self._metrics.settings_refused = bool(self._files.problem)
+        if fleet is self._takeover.fleet:
+            return
+        await self._checkpoint(save_all=True)  # No frame is to be read again under other settings.
+        for runner in self.runners:
+            runner.use(type(runner.route.stage)(fleet))
+        self._takeover = self._takeover._replace(fleet=fleet)
+        self._steering = replace(self._steering, settings=fleet.settings)
+        self._metrics.settings = fleet.settings
+        self._presence.use(fleet.settings)
 
     async def _copy_fleet_order(self) -> None:
         """One that Redis alone took, or whose topic was lost, must outlast Redis too."""
