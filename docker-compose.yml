@@ -77,6 +77,17 @@ services:
     depends_on:
       worker: {condition: service_healthy}
 
+  page:
+    <<: *rotortrim
+    command: [serve, --config, /etc/rotortrim/rotortrim.toml, --host, 0.0.0.0]
+    environment: {MPLCONFIGDIR: /tmp}
+    ports: ["127.0.0.1:8464:8464"]
+    depends_on:
+      redis: {condition: service_healthy}
+    healthcheck:
+      <<: *often
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8464/healthz')"]
+
   prometheus:
     image: prom/prometheus:v3.5.0
     restart: unless-stopped

@@ -2,7 +2,7 @@
 FROM python:3.11.13-slim-bookworm AS build
 COPY . /source
 RUN python -m venv /opt/rotortrim \
-    && /opt/rotortrim/bin/pip install --no-cache-dir -c /source/constraints.txt "/source[worker,formats]"
+    && /opt/rotortrim/bin/pip install --no-cache-dir -c /source/constraints.txt "/source[worker,formats,report]"
 
 FROM python:3.11.13-slim-bookworm
 COPY --from=build /opt/rotortrim /opt/rotortrim

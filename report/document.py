@@ -58,4 +58,4 @@ def write_page(path: Path, page: str) -> None:
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written ({error.strerror}). Choose another path.")
+    return InputError(f"{path}: cannot write it ({error.strerror}). Choose another path.")

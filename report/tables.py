@@ -140,7 +140,7 @@ def proposal(trace: Trace) -> str:
     deadline = "It does not lapse."
     if status.lapses_s is not None and found:
         left_s = max(status.lapses_s - found.end_s - (trace.now.data_age_s or 0), 0)
-        deadline = f"It lapses in {wording.duration(left_s)}, and the rotor then goes back."
+        deadline = f"It lapses in {wording.duration(left_s)}, leaving the best trim measured."
     approve = wording.command(f"approve --proposal {status.proposal}", trace.turbine)
     return (
         f"{what} of {wording.angles(status.proposed_trim_deg)} awaits approval. {deadline} "

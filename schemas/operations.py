@@ -112,7 +112,7 @@ class TrimStatus(Message, kw_only=True):
     purpose: Purpose | None = None
     """Of the proposed step."""
     lapses_s: float | None = None
-    """When an unapproved proposal lapses and the rotor goes back, on the gateway's clock. The
+    """When an unapproved proposal lapses and the session ends, on the gateway's clock. The
     first of a session has moved nothing, and does not lapse."""
     advice: str = ""
     """In a technician's terms."""

@@ -148,7 +148,7 @@ def best_known(diagnosis: Diagnosis, trimming: TrimStatus | None) -> Diagnosis:
     if diagnosis.trim_deg is None:
         diagnosis = replace(diagnosis, trim_deg=trimming.trim_deg)
     alarmed = any(alarm.cause in ("pitch", "unknown") for alarm in diagnosis.alarms)
-    outdated = alarmed and trimming.phase in ("idle", "halted")
+    outdated = alarmed and trimming.phase in ("idle", "done", "halted")
     if diagnosis.pitch_error_deg or outdated or not (found := trimming.findings):
         return diagnosis
     errors, sd = found.pitch_error_deg, found.pitch_error_sd_deg

@@ -1,10 +1,13 @@
 # Every threshold is in this file. Alerts on turbines drop the worker's labels and look two minutes
 # back, so that they stand while a partition moves from one worker to another.
+# An alarm that an operator has acknowledged or silenced raises no alert, unless it is severe.
 groups:
   - name: rotortrim-turbines
     rules:
       - alert: RotorImbalance
-        expr: max by (turbine, cause, blades) (max_over_time(rotortrim_alarm{cause=~"pitch|mass"}[2m]))
+        expr: >-
+          max by (turbine, cause, blades) (max_over_time(rotortrim_alarm{cause=~"pitch|mass"}[2m]))
+          unless on (turbine, cause, blades) max_over_time(rotortrim_alarm_acknowledged[2m])
         for: 15s
         labels: {severity: warning}
         annotations:
@@ -12,15 +15,20 @@ groups:
             {{ $labels.turbine }} has a {{ $labels.cause }} imbalance{{ with $labels.blades }} on blade {{ . }}{{ end }}
           description: A pitch error can be trimmed. A mass imbalance needs an inspection.
           runbook: docs/runbook.md#rotorimbalance
+          # The one place for the address of `rotortrim serve`, as those who get alerts reach it.
+          page: &page "http://127.0.0.1:8464/turbine?id={{ $labels.turbine | urlquery }}"
 
       - alert: RotorImbalanceUnexplained
-        expr: max by (turbine) (max_over_time(rotortrim_alarm{cause="unknown"}[2m]))
+        expr: >-
+          max by (turbine) (max_over_time(rotortrim_alarm{cause="unknown"}[2m]))
+          unless on (turbine) max_over_time(rotortrim_alarm_acknowledged{cause="unknown"}[2m])
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.turbine }} is out of balance, and its sensors cannot tell why"
           description: It may be pitch or mass. A signature or root moments would tell them apart.
           runbook: docs/runbook.md#rotorimbalanceunexplained
+          page: *page
 
       - alert: RotorImbalanceSevere
         expr: max by (turbine) (max_over_time(rotortrim_pitch_spread_degrees[2m])) > 2 and on (turbine) max_over_time(rotortrim_alarm{cause="pitch"}[2m])
@@ -30,9 +38,12 @@ groups:
           summary: '{{ $labels.turbine }} has {{ $value | printf "%.1f" }}° between its blades'
           description: It has run for an hour with more than 2°, and no trim has removed it.
           runbook: docs/runbook.md#rotorimbalancesevere
+          page: *page
 
       - alert: SensorFault
-        expr: max by (turbine, cause, channel) (max_over_time(rotortrim_alarm{cause=~"sensor_.*|azimuth"}[2m]))
+        expr: >-
+          max by (turbine, cause, channel) (max_over_time(rotortrim_alarm{cause=~"sensor_.*|azimuth"}[2m]))
+          unless on (turbine, cause, channel) max_over_time(rotortrim_alarm_acknowledged[2m])
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -40,6 +51,7 @@ groups:
             {{ $labels.turbine }} has a faulty sensor: {{ $labels.cause }}{{ with $labels.channel }} on {{ . }}{{ end }}
           description: The turbine is not trimmed while this alarm stands.
           runbook: docs/runbook.md#sensorfault
+          page: *page
 
       - alert: TrimFailed
         expr: max by (turbine) (max_over_time(rotortrim_trim_failed[2m])) == 1
@@ -49,6 +61,7 @@ groups:
           summary: "Trimming {{ $labels.turbine }} failed"
           description: No other session starts until an operator resumes the turbine.
           runbook: docs/runbook.md#trimfailed
+          page: *page
 
       - alert: CommandUnanswered
         # The first measure runs on the turbine's own data, so it stands still if that stops too.
@@ -62,15 +75,17 @@ groups:
           summary: "{{ $labels.turbine }} has not confirmed a pitch command"
           description: The offsets on its blades may not be those that the workers want.
           runbook: docs/runbook.md#commandunanswered
+          page: *page
 
       - alert: TrimAwaitingApproval
         expr: max by (turbine) (max_over_time(rotortrim_trim_awaiting_approval[2m])) == 1
         for: 5m
         labels: {severity: info}
         annotations:
-          summary: "{{ $labels.turbine }} has a trim that waits for approval"
+          summary: "{{ $labels.turbine }} has a probe or trim that waits for approval"
           description: In supervised mode each step needs an operator.
           runbook: docs/runbook.md#trimawaitingapproval
+          page: *page
 
       - alert: TurbineSilent
         expr: min by (turbine) (min_over_time(rotortrim_data_age_seconds[2m])) > 600
@@ -80,6 +95,7 @@ groups:
           summary: "{{ $labels.turbine }} has sent no usable data for over 15 minutes"
           description: Its rotor is not being watched.
           runbook: docs/runbook.md#turbinesilent
+          page: *page
 
       # For ranking: 4 trimming went wrong, 3 imbalance, 2 sensor fault, 1 silent, 0 no alarm.
       - record: turbine:rotortrim_severity:max
@@ -150,6 +166,15 @@ groups:
           summary: A topic's settings put data at risk
           description: The workers' logs name the setting and its remedy.
           runbook: docs/runbook.md#topicsmisconfigured
+
+      - alert: SettingsRefused
+        expr: max(rotortrim_settings_refused) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Changed settings or signatures are not in force
+          description: The workers go on with the last good ones. `rotortrim status` says why.
+          runbook: docs/runbook.md#settingsrefused
 
       - alert: StageFailing
         expr: >-

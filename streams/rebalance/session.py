@@ -45,7 +45,8 @@ def _overtaken(context: Context, diagnosis: Diagnosis) -> str:
     if shown and shown.trim_deg and state.stamp and not same(shown.trim_deg, state.stamp.trim_deg):
         return f"The trim was set to {spell(state.stamp.trim_deg)} by other means."
     alarms = [alarm for alarm in diagnosis.alarms if alarm.cause in ("pitch", "unknown")]
-    running = with_trim(diagnosis.pitch_error_deg, diagnosis.trim_deg) or (0.0,)
+    trim_deg = diagnosis.trim_deg or _trim_in_force(context, diagnosis)
+    running = with_trim(diagnosis.pitch_error_deg, trim_deg) or (0.0,)
     sure_deg = max(running) - min(running) - 3 * (diagnosis.pitch_error_sd_deg or 0)
     large = sure_deg > 1.5 * context.fleet.settings.detection.alarm_spread_deg
     if any(large or (a.status == "raised" and a.time_s == diagnosis.end_s) for a in alarms):

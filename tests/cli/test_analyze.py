@@ -82,6 +82,8 @@ def test_an_offset_that_the_pitch_channels_show_is_to_be_taken_off(tmp_path):
     frame.to_parquet(tmp_path / "shown.parquet")
     save_signature(signature(), tmp_path / "type.json")
     words = run("analyze", tmp_path / "shown.parquet", "--signature", tmp_path / "type.json")
-    spread = re.search(r"blade 3 \((.+)° between blades", words)
-    assert float(spread[1]) == pytest.approx(0.6, abs=0.05)
-    assert "take it off" in " ".join(words.split())
+    words = " ".join(words.split())
+    assert "Pitch misalignment from the trim alone" in words
+    assert "Set the trim to zero. No blade needs turning." in words
+    running = re.search(r"Blades from their mean (\S+)° (\S+)° (\S+)°", words).groups()
+    assert list(map(float, running)) == pytest.approx((0.2, 0.2, -0.4), abs=0.04)

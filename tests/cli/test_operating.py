@@ -85,7 +85,9 @@ def test_supervised_trims_wait_for_approval_and_a_halt_takes_the_probe_back(brok
         step_until(drill, lambda: phases(rig).get("WT01") == "awaiting_approval")
         drill.step()
         assert not rig.records(rig.topics.commands)
-        assert "rotortrim approve --proposal 1 WT01" in run(rig, "status")
+        shown = run(rig, "status")
+        assert "rotortrim approve WT01 --proposal 1" in shown and "WT01: " in shown
+        assert "A probe, which is a small trial move, of" in shown
         for arguments, complaint in {
             ("WT01", "--proposal", 7): "proposal 1, not 7",
             ("WT02",): "nothing that awaits approval",

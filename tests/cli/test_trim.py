@@ -33,7 +33,7 @@ def test_json_gives_the_absolute_offsets_to_set_next(manifest):
 def test_a_person_reads_the_action_first_and_then_the_blade_to_move(manifest):
     text = run(manifest)
     assert text.startswith("Correct: set these offsets")
-    assert "At the hub: Move blade 2" in text
+    assert "At the hub: Set the trim to zero, then turn blade 2" in text
 
 
 def test_the_limits_of_a_settings_file_hold(manifest, tmp_path):

@@ -18,6 +18,7 @@ tests:
               summary: T1 has a pitch imbalance on blade 2
               description: A pitch error can be trimmed. A mass imbalance needs an inspection.
               runbook: docs/runbook.md#rotorimbalance
+              page: http://127.0.0.1:8464/turbine?id=T1
       - {alertname: RotorImbalance, eval_time: 13m}
       - {alertname: SensorFault, eval_time: 4m}
       - alertname: SensorFault
@@ -28,6 +29,31 @@ tests:
               summary: "T2 has a faulty sensor: sensor_gain on flap1_knm"
               description: The turbine is not trimmed while this alarm stands.
               runbook: docs/runbook.md#sensorfault
+              page: http://127.0.0.1:8464/turbine?id=T2
+
+  - name: a silence holds one alarm's alert back while it lasts, and a link keeps an id whole
+    interval: 1m
+    input_series:
+      - {series: 'rotortrim_alarm{turbine="a&b #1", cause="pitch", blades="2"}', values: 1x20}
+      - {series: 'rotortrim_alarm_acknowledged{turbine="a&b #1", cause="pitch", blades="2"}', values: 1x5 stale}
+      - {series: 'rotortrim_alarm{turbine="a&b #1", cause="mass", blades="2"}', values: 1x5 stale}
+      - {series: rotortrim_settings_refused, values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname, cause) (ALERTS{alertstate="firing", alertname=~"Rotor.*|SettingsRefused"})
+        eval_time: 4m
+        exp_samples:
+          - {value: 1, labels: '{alertname="RotorImbalance", cause="mass"}'}
+          - {value: 1, labels: '{alertname="SettingsRefused"}'}
+    alert_rule_test:
+      - alertname: RotorImbalance
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, turbine: "a&b #1", cause: pitch, blades: "2"}
+            exp_annotations:
+              summary: "a&b #1 has a pitch imbalance on blade 2"
+              description: A pitch error can be trimmed. A mass imbalance needs an inspection.
+              runbook: docs/runbook.md#rotorimbalance
+              page: http://127.0.0.1:8464/turbine?id=a%26b+%231
 
   - name: each trouble on a turbine fires its own alert, and passing ones fire none
     interval: 1m

@@ -87,7 +87,7 @@ def test_image_is_pinned_runs_unprivileged_and_gets_every_package():
     assert set(extras) <= set(project["project"]["optional-dependencies"])
 
 
-@pytest.mark.parametrize("name", ["worker", "fleet"])
+@pytest.mark.parametrize("name", ["worker", "fleet", "page"])
 def test_our_containers_have_valid_commands_and_settings_that_find_the_servers(name):
     job, *arguments = SERVICES[name]["command"]
     parsed = typer.main.get_command(build_app()).commands[job].make_context(job, arguments)

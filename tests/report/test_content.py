@@ -125,19 +125,21 @@ def test_a_bad_gauge_sends_nobody_to_the_blades():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("faults", "more", "figures"),
+    ("faults", "more", "figures", "lacking"),
     [
-        ((Shutdown(),), {}, 1),
-        ((), {"channels": ("rotor_speed_rpm", "accel_fa_m_s2")}, 2),
-        ((PitchError((1, 0)),), {"make": replace(FIVE_MW, blades=2)}, 5),
-        ((PitchError((0, 0, 0, 1)),), {"make": replace(FIVE_MW, blades=4)}, 5),
+        ((Shutdown(),), {}, 1, 4),
+        ((), {"channels": ("rotor_speed_rpm", "accel_fa_m_s2")}, 3, 3),
+        ((PitchError((1, 0)),), {"make": replace(FIVE_MW, blades=2)}, 5, 1),
+        ((PitchError((0, 0, 0, 1)),), {"make": replace(FIVE_MW, blades=4)}, 5, 1),
     ],
 )
-def test_any_rotor_and_any_data_get_the_figures_that_they_allow(tmp_path, faults, more, figures):
+def test_any_rotor_and_any_data_get_the_figures_that_they_allow(
+    tmp_path, faults, more, figures, lacking
+):
     write_report(tmp_path / "r.html", [watched(*faults, seconds=300, **more)], "simulated")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert page.count("<img") == figures
-    assert page.count("Not drawn") == 5 - figures
+    assert page.count("Not drawn") == lacking
 
 
 def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):

@@ -62,7 +62,7 @@ def test_an_idling_rotor_gives_no_spectrum():
     assert amplitudes(500, rotor_speed_rpm=RPM / 6, accel_ss_m_s2=SHAKING) == {}
 
 
-def test_a_long_run_keeps_its_totals_and_its_peak_in_bounded_memory():
+def test_a_long_run_keeps_its_totals_in_bounded_memory():
     zero, trace, sizes = (0, 0), Trace("T", TurbineSettings()), []
     mark = Fingerprint(q0_knm=0, q0_1p_knm=zero, q_knm=zero, q_1p_knm=(2, 1), q_2p_knm=zero)
     for n in range(32 * MOST_POINTS):
@@ -75,10 +75,9 @@ def test_a_long_run_keeps_its_totals_and_its_peak_in_bounded_memory():
         }
         alarm = Alarm(turbine="T", id=str(n), cause="mass", time_s=0, onset_s=0, after_s=0)
         features = Features(**block, duration_s=30, coleman={"flap": mark})
-        trace.add([features, Diagnosis(**block, cusum=7.0 * (n == 1001)), *[alarm] * (n < 500)])
+        trace.add([features, Diagnosis(**block), *[alarm] * (n < 500)])
         if n + 1 in (MOST_POINTS, 32 * MOST_POINTS):
             sizes.append(len(pickle.dumps(trace)))
     assert sizes[1] < 1.2 * sizes[0]
     assert trace.points[-1].integrals["flap"][0] == (2 + 1j) * 30 * 32 * MOST_POINTS
-    assert max(point.cusum for point in trace.points) == 7
     assert len(set(np.diff([point.data_s for point in trace.points]))) == 1

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rotortrim.models.correction.offsets import Limits, reachable, technician_advice
+from rotortrim.models.correction.hub import mend
+from rotortrim.models.correction.offsets import Limits, reachable
 
 errors = st.lists(st.floats(-6, 6), min_size=2, max_size=4)
 limits = st.builds(
@@ -42,12 +43,12 @@ def test_rounding_leaves_at_most_two_thirds_of_a_pitch_step(error):
     ],
 )
 def test_a_single_blade_moves_by_its_trim_less_the_others(trim, words):
-    advice = technician_advice(tuple(np.negative(trim)), 0.1)
+    advice = str(mend(tuple(np.negative(trim)), 0.01, 0.1))
     assert words in advice
     assert advice.count("blade") == 1
 
 
 def test_three_different_blades_need_two_moves_and_the_best_single_one_is_given():
-    advice = technician_advice((2.0, 0.6, -1.6), 0.1)
+    advice = str(mend((2.0, 0.6, -1.6), 0.01, 0.1))
     assert "blade 1 by 1.4° towards stall and blade 3 by 2.2° towards feather" in advice
     assert "blade 3 by 2.9° towards feather, which leaves 1.4°" in advice

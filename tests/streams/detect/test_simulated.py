@@ -157,7 +157,7 @@ def test_changes_are_found_from_an_accepted_reference(signed):
     assert stage.step(states, [*blocks[:3], order])[-1] == Tally("WT", "reference_refused")
     outputs = stage.step(states, [*blocks[3:60], msgspec.structs.replace(order, id="second")])
     assert outputs[-1] == Tally("WT", "reference_accepted")
-    assert outputs[-2].status == "cleared"
+    assert [one for one in outputs if isinstance(one, Alarm)][-1].status == "cleared"
     outputs = stage.step(states, blocks[60:])
     alarms, last = [o for o in outputs if isinstance(o, Alarm)], outputs[-1]
     assert [(alarm.cause, alarm.blades) for alarm in last.alarms] == [("pitch", (2,))]
@@ -173,7 +173,7 @@ def test_a_fault_that_is_accepted_soon_after_it_began_stays_accepted():
         {},
     )
     outputs = stage.step(states, [*blocks[:28], Control(turbine="WT", action="accept")])
-    assert outputs[-2].status == "cleared"
+    assert [one for one in outputs if isinstance(one, Alarm)][-1].status == "cleared"
     assert not [one for one in stage.step(states, blocks[28:50]) if isinstance(one, Alarm)]
 
 

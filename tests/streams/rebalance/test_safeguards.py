@@ -211,10 +211,22 @@ def test_a_halt_in_mid_probe_sends_its_revert_at_once():
     assert (rig.run(100).status.phase, len(rig.commands)) == ("halted", 2)
 
 
-def test_a_halt_keeps_the_best_trim_that_was_measured():
+@pytest.mark.parametrize("fleet", [False, True])
+def test_a_halt_takes_back_a_probe_even_if_it_helped(fleet):
     rig = Rig(LARGE).to_command(2)
+    assert rig.commands[0].purpose == "probe"
+    if fleet:
+        rig.conditions = rig.conditions._replace(halted=True)
+    else:
+        rig.order("halt")
+    assert rig.run(6).trim == NONE
+
+
+def test_a_halt_keeps_a_correction_that_was_verified():
+    rig = Rig(LARGE, max_step_deg=0.8).to_command(3)
+    assert [command.purpose for command in rig.commands] == ["probe", "correct", "correct"]
     rig.order("halt")
-    assert rig.run(2).trim == rig.commands[0].trim_deg
+    assert rig.run(2).trim == rig.commands[1].trim_deg
 
 
 def test_a_halt_outranks_a_probe_that_is_still_on_its_way():

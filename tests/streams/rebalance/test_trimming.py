@@ -36,7 +36,7 @@ def test_the_advice_names_the_blade_in_the_operators_numbering(blade, order):
     error = tuple(np.roll([1.5, 0, 0], blade))
     rig = Rig(error, turbine=TurbineSettings(blade_order=order)).to_end()
     assert rig.spread <= STEP
-    assert rig.status.advice.startswith(f"Move blade {blade + 1} by 1.")
+    assert rig.status.advice.startswith(f"Set the trim to zero, then turn blade {blade + 1} by 1.")
     assert "towards stall" in rig.status.advice
 
 
