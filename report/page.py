@@ -18,7 +18,7 @@ from .drawing import data_url, house_style
 from .proof import proof
 from .rotor import blade_colours, rotor_figure
 from .trace import Trace
-from .verdict import Verdict, fleet_summary, judged, verdict
+from .verdict import Verdict, fleet_summary, judged
 from .work_order import work_order
 
 CHARTS: Final = {
@@ -76,12 +76,17 @@ def render_ranking(
 
 
 def render_work_order(trace: Trace, source: str) -> str | None:
+    with house_style():
+        order = _work_order(trace)
+    return order and _fill(source=source, only_order=order)
+
+
+def _work_order(trace: Trace) -> dict[str, Any] | None:
     if (order := work_order(trace)) is None:
         return None
-    with house_style():
-        figures = {"rotor": data_url(rotor_figure(trace))}
-    turbine = {"id": trace.turbine, "identity": tables.identity(trace), "figures": figures}
-    return _fill(source=source, only_order=turbine | {"order": order, "verdict": verdict(trace)})
+    rotor = rotor_figure(trace, jobs=[blade for blade, _, has_job in order.blades if has_job])
+    known = {"id": trace.turbine, "identity": tables.identity(trace), "rotor": data_url(rotor)}
+    return order._asdict() | known
 
 
 def _fill(**values: Any) -> str:
@@ -164,7 +169,7 @@ def _turbine(trace: Trace, found: Verdict, warnings: Sequence[str]) -> dict[str,
         "identity": tables.identity(trace),
         "facts": tables.facts(trace),
         "proof": proof(trace),
-        "order": work_order(trace),
+        "order": _work_order(trace),
         "alarms": tables.alarms(trace),
         "amplitudes": tables.amplitudes(trace),
         "events": tables.events(trace),

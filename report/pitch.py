@@ -17,7 +17,8 @@ def mend_of(trace: Trace) -> Mend | None:
     if not found or any(a.cause in ("pitch", "unknown") and not a.blades for a in found.alarms):
         return None
     step_deg = trace.fleet.trim.pitch_step_deg
-    return mend(found.pitch_error_deg, found.pitch_error_sd_deg, step_deg, trace.trim_deg)
+    known = mend(found.pitch_error_deg, found.pitch_error_sd_deg, step_deg, trace.trim_deg)
+    return known and known._replace(single={})  # A blade has one size in a report.
 
 
 def is_moving(trace: Trace) -> bool:
@@ -62,6 +63,8 @@ def action(trace: Trace, alarm: Alarm | None) -> str:
         context += (
             f"The trim in force, {wording.angles(trace.trim_deg)}, does not balance the rotor. "
         )
+    if known and known.moves and trace.now.within_tolerance:
+        context += "It is within the tolerance, so this can wait for the next service. "
     if known:
         check = " The size is rough: record again afterwards, or let `rotortrim trim` measure it."
         return f"{context}{known}{check * (is_rough(trace) and bool(known.moves))}"

@@ -1,5 +1,6 @@
 """The rotor seen from upwind, with blade 1 up and the faulty blade marked."""
 
+from collections.abc import Collection
 from typing import Final
 
 import numpy as np
@@ -48,14 +49,15 @@ def _pitch_moves(trace: Trace) -> Moves:
     return known.moves if known else {}
 
 
-def rotor_figure(trace: Trace, *, labelled: bool = True) -> Figure:
+def rotor_figure(trace: Trace, *, labelled: bool = True, jobs: Collection[int] = ()) -> Figure:
+    """With ``jobs``, a work order's: only the blades that the crew is to touch are marked."""
     figure = Figure((3.2, 2.75) if labelled else (1, 1))
     axes = figure.add_axes((0, 0, 1, 1), aspect="equal")
     reach, height = (1.75, 1.5) if labelled else (1.08, 1.08)
     axes.set(xlim=(-reach, reach), ylim=(-height, height))
     axes.set_axis_off()
     axes.add_patch(Circle((0, 0), 1.02, fill=False, color=PALE, linewidth=0.8))
-    colours, moves = blade_colours(trace), _pitch_moves(trace)
+    colours, moves = dict.fromkeys(jobs, FAULT) or blade_colours(trace), _pitch_moves(trace)
     for position, direction in enumerate(blade_directions(trace.settings.blades)):
         number = trace.settings.blade_label(position)
         shape = OUTLINE * direction
@@ -72,6 +74,7 @@ def rotor_figure(trace: Trace, *, labelled: bool = True) -> Figure:
     axes.add_patch(Circle((0, 0), 0.08, color=INK, zorder=3))
     if labelled:
         _mark_turning(axes)
+    if labelled and not jobs:
         _mark_mass(axes, trace)
     return figure
 

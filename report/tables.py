@@ -72,7 +72,7 @@ def findings(trace: Trace) -> Rows:
         wind = site.mean_wind_m_s or (None if trace.settings.model else 7.5)
         source += f" at a mean wind of {wind:g} m/s" if wind else ""
         share = max(now.annual_energy_loss_pct or 0, 0)
-        rows.append(("Energy lost to pitch", f"{lost} ({share:.2f} %), by {source}"))
+        rows.append(("Energy lost to pitch", f"{lost}, or {share:.2f} %, by {source}"))
     elif now.pitch_error_deg:
         rows.append(("Energy lost to pitch", "Not known: set the nameplate or a model"))
     return rows

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from ..models.arrays import FloatArray
 from ..schemas.tolerance import SURE
 from . import wording
-from .drawing import BLADES, FAULT, FOUND, GOOD, INK, panels
+from .drawing import BLADES, FAULT, FOUND, INK, PALE, panels
 from .trace import Point, Trace
 
 LINES: Final = ("-", "-", "--", ":")
@@ -29,7 +29,7 @@ def pitch(trace: Trace) -> Figure | None:
         return None
     figure, (axes,) = panels(1, 2.1)
     band, limit = _bands([p.found.pitch_error_sd_deg for p in points]), trace.settings.tolerance_deg
-    axes.axhspan(-limit, limit, color=GOOD, alpha=0.1, linewidth=0, label="Tolerance")
+    axes.axhspan(-limit, limit, color=PALE, alpha=0.7, linewidth=0, label="Tolerance")
     for blade, own in enumerate(values.T):
         style = {"color": BLADES[blade], "linestyle": LINES[blade], "label": f"Blade {blade + 1}"}
         _banded(axes, _times(trace, points), own, band, **style)
@@ -48,7 +48,7 @@ def mass(trace: Trace) -> Figure | None:
     figure, (axes,) = panels(1, 1.7)
     band = _bands([point.found.mass_sd_kg_m for point in points])
     if limit:
-        axes.axhspan(0, limit, color=GOOD, alpha=0.1, linewidth=0, label="Tolerance")
+        axes.axhspan(0, limit, color=PALE, alpha=0.7, linewidth=0, label="Tolerance")
     _banded(axes, _times(trace, points), values, band, color=FOUND, label="Mass imbalance")
     top = 1.15 * max(np.nanmax(values) + np.nanmedian(band), limit or 1)
     axes.set(ylabel="kg·m", ylim=(0, top))

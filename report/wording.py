@@ -102,10 +102,8 @@ def energy(loss_mwh: float | None, site: SiteSettings) -> str:
         return ""
     text = f"{round_figure(max(loss_mwh, 0))} MWh"
     if site.price_per_mwh is not None:
-        text += (
-            f", or {round_figure(max(loss_mwh, 0) * site.price_per_mwh)} {site.currency}".rstrip()
-        )
-        text += ","
+        money = f"{round_figure(max(loss_mwh, 0) * site.price_per_mwh)} {site.currency}"
+        text += f" ({money.strip()})"
     return f"{text} a year"
 
 

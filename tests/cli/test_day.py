@@ -74,7 +74,7 @@ def test_a_fault_is_ranked_acknowledged_ordered_repaired_and_proven(broker, redi
         run(rig, "report", "WT02", "--out", page)
         report = " ".join(re.sub(r"<[^>]+>", " ", page.read_text(encoding="utf-8")).split())
         assert "Pass: ±0.3° on each blade" in report and "Within ±0.3° Fail Pass" in report
-        assert "by grace" in report and "EUR, a year" in report and "Work order:" not in report
+        assert "by grace" in report and "EUR) a year" in report and "Work order:" not in report
 
         history = run(rig, "history", "WT02", "--json")
         assert [(a["cause"], a["blades"], a["status"]) for a in history["alarms"]] == [

@@ -90,12 +90,7 @@ def test_following_any_advice_reduces_the_true_error(seeds):
     for seed in seeds:
         trace, errors, trim, masses, order = case(seed)
         ordered = work_order(trace)
-        first, _, instead = verdict(trace).action.partition("If only one blade")
-        texts = (
-            [first, "Set the trim to zero" * follow(first).zero_trim + instead]
-            if instead
-            else [first]
-        )
+        texts = [verdict(trace).action]
         texts += [" ".join([*ordered.before, *ordered.at_the_hub])] if ordered else []
         works = [follow(text) for text in texts]
         for work in works:
