@@ -8,10 +8,10 @@ has failed, and goes on with the likeliest.
 from typing import Final, NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..arrays import ComplexArray, FloatArray
 from . import priors
+from .cholesky import factor_plus_one, inverse, solve_factored, solve_lower
 from .evidence import IDLE, GaugeFault
 from .model import Model
 from .noise import Noise
@@ -65,9 +65,7 @@ class Linearised:
         self.residuals = self._whitened((data.values - prediction.value)[:, None]).ravel()
         self._rows = self.slopes.reshape(len(self.slopes), -1)
         self._felt = self._rows.any(axis=1)
-        self.information = np.zeros((len(self._rows),) * 2)
-        felt = self._rows[self._felt]
-        self.information[np.ix_(self._felt, self._felt)] = felt @ felt.T
+        self.information = self._rows @ self._rows.T
 
     def relaxed(
         self, parameters: FloatArray, mean: FloatArray, prior_sd: FloatArray, enough: float = -1
@@ -85,8 +83,8 @@ class Linearised:
             return chi_square, parameters
         sd, parameters = prior_sd[own], parameters.copy()
         pull = sd * (self._rows[own] @ residuals) - prior[own]
-        matrix = self.information[np.ix_(own, own)] * np.outer(sd, sd) + np.eye(len(own))
-        step = np.linalg.solve(matrix, pull)
+        scaled = self._rows[own] * sd[:, None]
+        step = solve_factored(factor_plus_one(scaled @ scaled.T), pull)
         parameters[own] += sd * step
         return chi_square - float(step @ pull), parameters
 
@@ -98,11 +96,10 @@ class Linearised:
 
     def posterior(self, prior_sd: FloatArray, more: FloatArray | float = 0) -> FloatArray:
         """The covariance of all parameters, if there were so much ``more`` information."""
-        felt = np.ix_(*[np.flatnonzero(self._felt & (prior_sd > 0))] * 2)
-        scale, covariance = np.outer(prior_sd, prior_sd)[felt], np.diag(prior_sd**2)
-        covariance[felt] = (
-            np.linalg.inv((self.information + more)[felt] * scale + np.eye(len(scale))) * scale
-        )
+        felt = np.flatnonzero(self._felt & (prior_sd > 0))
+        scale, covariance = np.outer(prior_sd[felt], prior_sd[felt]), np.diag(prior_sd**2)
+        lower = factor_plus_one((self.information + more)[felt][:, felt] * scale)
+        covariance[felt[:, None], felt] = inverse(lower) * scale
         return covariance
 
     def promise(self, explanation: Explanation, sets: list[list[int]]) -> FloatArray:
@@ -131,40 +128,39 @@ class Linearised:
         active = np.flatnonzero(free & self._felt)
         outer, gauges = active[active < model.linear], active[active >= model.linear]
         # The parameters whose priors all installations share are integrated out once.
-        lower = np.linalg.cholesky(self.information[np.ix_(outer, outer)] + np.eye(len(outer)))
+        of_outer = self.information[outer]
+        lower = factor_plus_one(of_outer.take(outer, axis=1))
         picks = outer[:, None] == np.arange(faults)
-        sides = np.column_stack([picks, pull[outer], self.information[np.ix_(outer, gauges)]])
-        solved = (
-            solve_triangular(lower, sides, lower=True, check_finite=False) if len(outer) else sides
-        )
+        solved = solve_lower(lower, np.column_stack([picks, pull[outer], of_outer[:, gauges]]))
         picked, own, coupling = solved[:, :faults], solved[:, faults], solved[:, faults + 1 :]
-        matrix = self.information[np.ix_(gauges, gauges)] - coupling.T @ coupling
+        matrix = self.information[gauges][:, gauges] - coupling.T @ coupling
         vector = pull[gauges] - coupling.T @ own
         total = float(residuals @ residuals - own @ own)
         volume = self._volume + np.log(lower.diagonal()).sum()
         carried = picked.T @ coupling
-        unfelt = np.diag((free & ~self._felt)[:faults])
+        of_outer_faults = picked.T @ picked + np.diag((free & ~self._felt)[:faults])
 
         def weigh(
             states: list[tuple[int, GaugeFault | None]],
         ) -> tuple[list[Explanation], FloatArray]:
-            prior_sd = np.tile(free * 1.0, (len(states), 1))
+            prior_sd = np.ones((len(states), 1)) * free
             for row, (installation, failed) in zip(prior_sd, states, strict=True):
                 row[model.linear :] *= model.installations[installation]
-                row[model.linear :][model.design.errors_of(failed) if failed else []] = 1
+                if failed:
+                    row[model.linear :][model.design.errors_of(failed)] = 1
             sd = prior_sd[:, gauges]
             scale = sd[:, :, None] * sd[:, None]
-            scaled = matrix * scale + np.eye(len(gauges))
-            covariances = np.linalg.inv(scaled) * scale
+            lowers = [factor_plus_one(each) for each in matrix * scale]
+            covariances = np.array([inverse(each) for each in lowers]) * scale
             errors = covariances @ vector
             chi_squares = total - errors @ vector
-            scores = -(chi_squares + np.linalg.slogdet(scaled)[1]) / 2 - volume
-            parameters = np.tile(mean, (len(states), 1))
+            volumes = np.log([each.diagonal() for each in lowers]).sum(axis=1)
+            scores = -chi_squares / 2 - volumes - volume
+            parameters = np.ones((len(states), 1)) * mean
             parameters[:, gauges] += errors
-            if len(outer):
-                rest = own[:, None] - coupling @ errors.T
-                parameters[:, outer] += solve_triangular(lower.T, rest, check_finite=False).T
-            of_faults = picked.T @ picked + unfelt + carried @ covariances @ carried.T
+            rest = own[:, None] - coupling @ errors.T
+            parameters[:, outer] += solve_lower(lower, rest, transposed=True).T
+            of_faults = of_outer_faults + carried @ covariances @ carried.T
             costs = [
                 priors.INSTALLATION_COSTS[i] + priors.GAUGE_FAULT_COST * bool(f) for i, f in states
             ]
@@ -190,8 +186,10 @@ class Linearised:
         blocks = left[:, rows[:, :, None], rows[:, None]] * (
             used[:, :, None] & used[:, None]
         ) + np.eye(2)
-        gains = (unexplained * np.linalg.solve(blocks, unexplained[..., None])[..., 0]).sum(axis=2)
-        scores = (gains - np.linalg.slogdet(blocks)[1]) / 2 + [[each.score] for each in found]
+        (a, b), (c, d) = blocks.transpose(2, 3, 0, 1)
+        (x, y), volumes = unexplained.transpose(2, 0, 1), a * d - b * c
+        gains = (d * x * x - (b + c) * x * y + a * y * y) / volumes - np.log(abs(volumes))
+        scores = gains / 2 + [[each.score] for each in found]
         bar = max(scores.max() - priors.GAUGE_FAULT_COST, *(e.score for e in found)) - 3
         best = np.argsort(-scores, axis=None)[:3]
         states = [divmod(int(n), scores.shape[1]) for n in best if scores.flat[n] > bar]
@@ -240,19 +238,24 @@ class Fit(NamedTuple):
         return max(self.explanations, key=lambda explanation: explanation.score)
 
 
-def descend(at: Linearised, hypothesis: Hypothesis) -> Fit:
-    """From ``at``, with each step halved until it helps."""
+def descend(at: Linearised, hypothesis: Hypothesis, worthwhile: float = -np.inf) -> Fit:
+    """From ``at``, with each step halved until it helps. It gives up on a score that stays under
+    ``worthwhile`` and is not on its way there."""
     start = np.where(hypothesis.free, at.parameters, hypothesis.mean)
     if not at.holds_at(start):
         at = Linearised(at.data, start)
     tried: list[tuple[float, Fit]] = []
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(1, MAX_ITERATIONS + 1):
         fit = Fit(hypothesis, at.explain(hypothesis), at)
         goal, prior = fit.best, (hypothesis.mean, fit.best.prior_sd)
         reached, end = at.relaxed(goal.parameters, *prior, goal.chi_square + CONVERGED)
         if abs(reached - goal.chi_square) < CONVERGED and at.holds_at(goal.parameters):
             return fit
         tried.append((max(reached - goal.chi_square, 0), fit))
+        scores = [each.best.score for _, each in tried[-3:]]
+        hope = max(scores) + 2 * max(scores[-1] - min(scores), 0)
+        if iteration == MAX_ITERATIONS or (iteration >= 3 and hope < worthwhile):
+            break
         now, start = at.relaxed(np.where(goal.prior_sd > 0, at.parameters, hypothesis.mean), *prior)
         for _ in range(5):
             if reached < now + CONVERGED:

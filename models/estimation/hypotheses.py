@@ -17,6 +17,7 @@ RIVAL: Final = 7.0  # our choice, checked by installed.py
 """A hypothesis within this log-likelihood of the best is kept."""
 MISFIT_ALLOWANCE: Final = 2.0  # our choice, checked by installed.py
 """Standard deviations of χ² that pass before a poor fit widens the uncertainty."""
+HOPELESS: Final = 100.0  # numerical; a log-likelihood past every threshold that odds are held to
 MAX_RIVALS: Final = 2  # our choice
 CAUSES: Final = ("pitch", "mass")
 _MIMICS: Final = {
@@ -137,12 +138,16 @@ class Hypotheses:
         return Hypothesis(mean, free)
 
     def _fit(
-        self, starts: list[Linearised], causes: tuple[str, ...], changes: tuple[Change, ...]
+        self,
+        starts: list[Linearised],
+        causes: tuple[str, ...],
+        changes: tuple[Change, ...],
+        worthwhile: float = -np.inf,
     ) -> Weighed:
         """Faults and gains multiply, so a descent can end in the wrong valley: the best counts."""
         cost = priors.FAULT_COST * bool(causes) + sum(map(_cost, changes))
         cost -= self._wiring_odds[starts[0].data.wiring]
-        fits = (descend(at, self._hypothesis(causes, changes)) for at in starts)
+        fits = (descend(at, self._hypothesis(causes, changes), worthwhile + cost) for at in starts)
         return Weighed(max(fits, key=lambda fit: fit.best.score), frozenset(causes), changes, cost)
 
     def _changes(self, still: Weighed, guessed: Linearised) -> list[Weighed]:
@@ -176,8 +181,9 @@ class Hypotheses:
         model, scores, own = self._model, self._wiring_odds, best.fit.at.data.wiring
         likely = (scores > scores.max() - 1.5 * RIVAL) | (misfit(best.fit) > 1.5)
         others = [wiring for wiring in np.flatnonzero(likely).tolist() if wiring != own]
+        bar = best.score - 2 * RIVAL
         starts = (Linearised(Data(model, self._noise, wiring), start) for wiring in others)
-        return [self._fit([at], CAUSES, changes) for at in starts for changes in histories]
+        return [self._fit([at], CAUSES, changes, bar) for at in starts for changes in histories]
 
     def _without_faults(self, both: Weighed) -> list[Weighed]:
         change, fits = both.change, []
@@ -188,9 +194,10 @@ class Hypotheses:
             for cause in CAUSES
             if self.is_open and change and getattr(change, cause) and not change.may_mend
         }
+        bar = both.score - HOPELESS * misfit(both.fit)
         for causes in ((), ("pitch",), ("mass",)):
             if began <= set(causes):
-                fits.append(self._fit([both.fit.at], causes, both.changes))
+                fits.append(self._fit([both.fit.at], causes, both.changes, bar))
             plain = not (began or self._balanced.any() or self._latest)
             if plain and _explains_as_well(fits[0].fit.best, both.fit.best):
                 break  # As on most rotors, there is nothing for either fault to explain.

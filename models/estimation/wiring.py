@@ -37,17 +37,12 @@ class Wirings(NamedTuple):
     """``swapped_pair``, ``mirrored`` for a rotor that turns the other way, or what is inverted."""
     sources: np.ndarray
     factors: FloatArray
-
-    @property
-    def costs(self) -> FloatArray:
-        several = np.array(
-            [label.startswith(("every", "both", "mirrored")) for label in self.labels]
-        )
-        return (MISWIRED_COST + 2 * several) * (np.arange(len(self.labels)) > 0)
+    costs: FloatArray
+    exchanges: list[int]
+    """For each, the first wiring that differs from it only in signs."""
 
     def exchange(self, wiring: int) -> int:
-        """The first wiring that differs from this one only in signs."""
-        return int((self.sources == self.sources[wiring]).all(axis=1).argmax())
+        return self.exchanges[wiring]
 
     def vectors(self, values: np.ndarray, wiring: int, power: int = 1) -> np.ndarray:
         """From what the sensors read to what is true, or back. Variances take ``power=2``."""
@@ -70,4 +65,8 @@ def wirings_of(names: tuple[str, ...]) -> Wirings:
         if all(source in names for source, _ in pairs):
             found.setdefault(tuple((names.index(source), k) for source, k in pairs), label)
     table = np.array(list(found)).reshape(len(found), len(names), 2)
-    return Wirings(tuple(found.values()), table[..., 0].astype(int), table[..., 1])
+    labels, sources = tuple(found.values()), table[..., 0].astype(int)
+    several = np.array([label.startswith(("every", "both", "mirrored")) for label in labels])
+    costs = (MISWIRED_COST + 2 * several) * (np.arange(len(labels)) > 0)
+    exchanges = (sources[:, None] == sources).all(axis=2).argmax(axis=1).tolist()
+    return Wirings(labels, sources, table[..., 1], costs, exchanges)

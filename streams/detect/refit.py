@@ -10,7 +10,7 @@ from typing import Final
 
 import numpy as np
 
-from ...models.detection.isolation import allowing_for_both, isolate, size_of
+from ...models.detection.isolation import Isolation, allowing_for_both, isolate, size_of
 from ...models.detection.limits import Limits
 from ...models.detection.monitor import Monitor
 from ...models.estimation.design import Design
@@ -29,6 +29,10 @@ FIRST_BLOCKS: Final = {True: 2, False: 4}  # our choice, checked by installed.py
 """Before the first fit, with a signature's noise and without."""
 GROWTH: Final = 0.2  # our choice
 """An estimate changes little until its evidence has grown by this share."""
+CLEAR_GROWTH, CLEAR_BLOCKS = 2.0, 12  # our choice, checked by installed.py
+"""A clear verdict stands until the evidence has grown by this share, or by so many blocks."""
+HINT_SD: Final = 2.0  # our choice, checked by installed.py
+"""A fault that is this clear of zero but has no alarm may earn one with a little more evidence."""
 YOUNG_BLOCKS: Final = 150  # our choice
 # Our choice.
 LONGEST_WAIT: Final = {(True, True): 8, (True, False): 16, (False, True): 24, (False, False): 120}
@@ -47,7 +51,10 @@ def is_due(state: DetectState, monitor: Monitor, design: Design, signed: bool) -
         return False
     if not (monitor.noise and monitor.noise.is_settled(design)):
         return False
-    wait = min(GROWTH * blocks, LONGEST_WAIT[blocks < YOUNG_BLOCKS, bool(state.standing)])
+    wait = GROWTH * blocks
+    if state.estimates.is_clear and blocks > unseen:
+        wait = max(wait, min(CLEAR_GROWTH * (blocks - unseen), CLEAR_BLOCKS))
+    wait = min(wait, LONGEST_WAIT[blocks < YOUNG_BLOCKS, bool(state.standing)])
     return monitor.level >= 1 or unseen >= (wait + 4 if monitor.level > SUSPENSE else wait)
 
 
@@ -82,6 +89,7 @@ def refit(
         if was := trimmed_away(design, isolation.faults["pitch"], trim, limits, profile.turbine):
             alarms.support(vague, was)
     alarms.reconcile(verdict.findings, verdict.refuted, verdict.plausible, blocks)
+    state.estimates.is_clear = _is_clear(state, found, isolation, limits)
     surprise_deg = _surprise_deg(monitor, known, found)
     monitor.contradicted |= surprise_deg > 0
     balanced = profile.settings.trim.mass_balanced
@@ -113,6 +121,21 @@ def refit(
         total_s=round(monitor.since(0)[1], 1),
         trims_measured=found.trims,
         observables=design.names,
+    )
+
+
+def _is_clear(state: DetectState, found: Estimate, isolation: Isolation, limits: Limits) -> bool:
+    """Whether each fault is either named with its blade or not even hinted at."""
+    best, placed = found.accounts[0], {s.alarm.cause for s in state.standing if s.alarm.blades}
+    if found.open_blocks or found.misfit > 1 or isolation.rivals or best.gauges:
+        return False
+    if not state.estimates.limits.rule_something_out or len(placed) < len(state.standing):
+        return False
+    return placed <= isolation.faults.keys() and all(
+        fault.named
+        if cause in placed
+        else fault.size < max(HINT_SD * fault.sd, limits.smallest(cause) / 2) and fault.odds < 0
+        for cause, fault in isolation.faults.items()
     )
 
 

@@ -32,6 +32,8 @@ class Estimates(Struct, kw_only=True):
     mass: MassImbalance | None = None
     limits: DetectionLimits = DetectionLimits()
     strength: float = 0.0
+    is_clear: bool = False
+    """A little more evidence would not change the verdict."""
     left_out: tuple[str, ...] = ()
     """The axes that have a bad gauge."""
     notes: tuple[Note, ...] = ()
