@@ -16,7 +16,7 @@ from typing import Final
 import psutil
 
 from benchmarks.rig import Rig
-from benchmarks.speed_load import Load, check_alarms
+from benchmarks.speed_load import SETTINGS, Load, check_alarms
 from benchmarks.worker_process import REPOSITORY, WorkerProcess, until
 from services import KafkaServer, RedisServer
 
@@ -91,7 +91,7 @@ def main() -> None:
     with KafkaServer() as kafka, RedisServer() as redis:
         servers = {"kafka_server": pid_of(kafka), "redis_server": pid_of(redis)}
         for repeat in range(1, arguments.repeats + 1):
-            with Rig(kafka.address, redis.url) as rig:
+            with Rig(kafka.address, redis.url, SETTINGS) as rig:
                 frames = load.fill(rig, arguments.turbines, arguments.seconds)
                 costs = time_worker(rig, frames, servers)
                 alarms = check_alarms(rig, arguments.turbines)

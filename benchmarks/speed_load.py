@@ -1,4 +1,4 @@
-"""The benchmarks' traffic: one-second frames of 50 Hz, with every channel of the records."""
+"""The benchmarks' traffic: one-second frames of 50 Hz, of every sensor as it is installed."""
 
 import time
 from collections import defaultdict
@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Final
 
 from benchmarks.rig import Rig
+from benchmarks.worker_process import REPOSITORY
 from rotortrim.schemas.codec import encode_frame
 from rotortrim.schemas.diagnoses import Alarm
 from rotortrim.schemas.frames import Frame
@@ -19,6 +20,8 @@ ROTORS: Final = 12
 """Simulated apart. The fleet's turbines take turns at them, which no stage can know."""
 FAULTY_BLADE: Final = {0: 1, 4: 2, 8: 3}
 """By rotor. A quarter of the fleet has a blade that is 1.5° off."""
+SETTINGS: Final = {"turbine.signature": str(REPOSITORY / "examples/recordings/nrel5mw.json")}
+"""Learnt from OpenFAST, and so not from the simulator that makes the traffic."""
 FRAMES_A_SEND: Final = 3000
 TICKS_A_SECOND: Final = 10
 

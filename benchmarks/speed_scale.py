@@ -18,7 +18,7 @@ import psutil
 from benchmarks.drill import Drill
 from benchmarks.rig import STAGES, Rig
 from benchmarks.speed import cpu_s, pid_of
-from benchmarks.speed_load import ROTORS, Load, check_alarms
+from benchmarks.speed_load import ROTORS, SETTINGS, Load, check_alarms
 from benchmarks.worker_process import REPOSITORY, ROTORTRIM, until
 from rotortrim.schemas.codec import decode
 from rotortrim.schemas.diagnoses import Alarm, Diagnosis
@@ -41,7 +41,7 @@ def servers(settings: dict[str, Any] | None = None) -> Iterator[tuple[Rig, dict[
     with (
         KafkaServer() as kafka,
         RedisServer() as redis,
-        Rig(kafka.address, redis.url, settings) as rig,
+        Rig(kafka.address, redis.url, SETTINGS | (settings or {})) as rig,
     ):
         yield rig, {"kafka": pid_of(kafka), "redis": pid_of(redis)}
 

@@ -1,7 +1,5 @@
 """Reading the settings and the files that they name."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -12,6 +10,7 @@ from ..schemas.loss import LossCurve
 from ..schemas.settings import Settings
 from ..schemas.settings.turbine import Nameplate, TurbineSettings
 from ..schemas.signature import Signature, load_signature
+from .nameplates import loss_of, signature_of
 
 
 def load_fleet(
@@ -60,20 +59,8 @@ def _nameplate_name(own: TurbineSettings) -> str | None:
 
 
 def signature_from_nameplate(own: TurbineSettings) -> Signature | None:
-    from ..models.physics.nameplate import nameplate_signature
-
-    if not (_nameplate_name(own) and own.nameplate):
-        return None
-    with _of_nameplate(own):
-        return nameplate_signature(own.nameplate, own.blades)
-
-
-@contextmanager
-def _of_nameplate(own: TurbineSettings) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{own.nameplate}: {error}") from error
+    whole = _nameplate_name(own) and own.nameplate
+    return signature_of(whole, own.blades) if whole else None
 
 
 def _check_blades(file: str, blades: int, turbine: TurbineSettings) -> None:
@@ -90,12 +77,7 @@ def _loss_curve(own: TurbineSettings, settings: Settings) -> LossCurve | None:
         from .model import loss_curve_from_model
 
         return loss_curve_from_model(Path(own.model), settings.site.mean_wind_m_s)
-    if own.nameplate is None:
-        return None
-    from ..models.physics.nameplate import nameplate_loss
-
-    with _of_nameplate(own):
-        return nameplate_loss(own.nameplate, own.blades, settings.site.mean_wind_m_s)
+    return own.nameplate and loss_of(own.nameplate, own.blades, settings.site.mean_wind_m_s)
 
 
 def _derive_signature(model: Path) -> Signature:

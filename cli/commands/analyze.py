@@ -24,6 +24,10 @@ def command(
     json: Json = False,
 ) -> None:
     """Diagnose one turbine from its recordings."""
+    from ..process import use_one_core
+
+    use_one_core()
+
     from ...jobs.analyze import analyze_tables, turbine_name
     from ...jobs.fleet import load_fleet
     from ...jobs.reading.frames import open_tables

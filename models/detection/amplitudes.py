@@ -9,7 +9,6 @@ from typing import Final, NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct
-from scipy.special import i0e, logsumexp
 
 from ..estimation import generic
 from ..estimation.evidence import Cells
@@ -70,6 +69,8 @@ class Amplitudes(Struct):
         beside one fault nothing is ruled out."""
         sums, information = abs(self.spells[::-1, :, :1]), np.real(self.spells[::-1, :, 1:])
         bessel = 2 * SIZES * sums
+        from scipy.special import i0e, logsumexp  # Slow to import, and seldom needed.
+
         ratios = np.cumsum(np.log(i0e(bessel)) + bessel - SIZES**2 * information, axis=0)
         odds = np.asarray(logsumexp(ratios, axis=2)) - math.log(len(SIZES))
         spell, best = divmod(int(odds.argmax()), len(CAUSES))

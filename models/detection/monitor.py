@@ -215,7 +215,10 @@ class Monitor(Struct):
             else Guess(np.zeros(design.faults), self.noise.wiring)
         )
         self._seek_step_after_trim(known)
-        found = estimate(known, evidence, self.noise, self.trim, self.reference_trim, guess)
+        refuted = self.expectation.refuted if self.expectation else ()
+        found = estimate(
+            known, evidence, self.noise, self.trim, self.reference_trim, guess, refuted
+        )
         self.expectation, latest = found.expectation, found.accounts[0].change
         evidence.changes, evidence.rivals = found.changes, found.rivals
         if latest is not None:

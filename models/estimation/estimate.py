@@ -59,6 +59,8 @@ class Expectation(Struct):
     reference: np.ndarray
     """The faults that were accepted."""
     guess: Guess
+    refuted: tuple[int, ...] = ()
+    """Wirings that need not be tried again while the rotor stays as it is."""
 
 
 class Estimate(NamedTuple):
@@ -95,6 +97,7 @@ def estimate(
     trim: FloatArray,
     reference_trim: FloatArray,
     guess: Guess,
+    refuted: tuple[int, ...] = (),
 ) -> Estimate:
     """Fit all the evidence. Trims are each blade's, in radians."""
     design = known.design
@@ -107,7 +110,7 @@ def estimate(
         noise.leak()[1],
     )
     trimmed = np.r_[(trim - reference_trim) @ design.basis, 0, 0]
-    hypotheses = Hypotheses(model, noise, -(trimmed / model.units)[design.pitch])
+    hypotheses = Hypotheses(model, noise, -(trimmed / model.units)[design.pitch], refuted)
     weighed = sorted(hypotheses.weigh(guess), key=lambda each: -each.score)
     best = weighed[0]
     alike = [w for w in weighed if (w.changes, w.fit.at.data) == (best.changes, best.fit.at.data)]
@@ -115,7 +118,8 @@ def estimate(
     doubt = misfit(both.fit)
 
     def accounts(each: Weighed, explanations: list[Explanation]) -> list[Account]:
-        return [_account(model, each, one, trimmed, doubt) for one in explanations]
+        totals = model.faults_of("now"), model.faults_of(each.change and each.change.time_s)
+        return [_account(model, each, one, totals, trimmed, doubt) for one in explanations]
 
     resolution = {}
     for cause in CAUSES:
@@ -139,7 +143,7 @@ def estimate(
         patience=_patience(model, both.fit, posterior),
         trims=len(np.unique(cells.facts[cells.facts[:, IDLE] == 0, TRIM].round(3), axis=0)),
         open_blocks=hypotheses.open_blocks,
-        expectation=_expectation(model, best.fit),
+        expectation=_expectation(model, best.fit, tuple(sorted(hypotheses.refuted))),
         shared_errors=Normal(both.fit.best.parameters, doubt * posterior).part(shared),
         changes=list(best.changes),
         rivals=rivals([*weighed, *hypotheses.outsiders], best),
@@ -157,19 +161,22 @@ def mixture(accounts: list[Account], weights: FloatArray) -> Normal:
 
 
 def _account(
-    model: Model, weighed: Weighed, found: Explanation, trimmed: FloatArray, doubt: float
+    model: Model,
+    weighed: Weighed,
+    found: Explanation,
+    totals: tuple[FloatArray, FloatArray],
+    trimmed: FloatArray,
+    doubt: float,
 ) -> Account:
-    def total(*keys: object) -> Normal:
-        matrix = model.faults_of(*keys)
-        mean = matrix @ found.parameters[model.places["faults"]]
-        return Normal(mean, doubt * matrix @ found.covariance @ matrix.T)
-
-    now, rows = total("now"), _gauge_rows(model, weighed, found)
+    """``totals`` take the faults' parameters to the present faults and to their latest step."""
+    faults, covariance = found.parameters[model.places["faults"]], doubt * found.covariance
+    now, steps = (Normal(each @ faults, each @ covariance @ each.T) for each in totals)
+    rows = _gauge_rows(model, weighed, found)
     return Account(
         score=float(found.score - weighed.cost + _for_a_small_mass(model, found)) / doubt,
         causes=weighed.causes,
         faults=Normal(now.mean + trimmed, now.covariance),
-        steps=total(weighed.change and weighed.change.time_s),
+        steps=steps,
         gauges={fault: float(row @ found.parameters) for fault, row in rows.items()},
         installation=found.installation,
         wiring=weighed.fit.at.data.wiring,
@@ -207,11 +214,11 @@ def _for_a_small_mass(model: Model, found: Explanation) -> float:
     span, more = model.places["now", "mass"], SMALL_MASS_SHARE**-2 - 1
     if not found.prior_sd[span.start]:
         return 0.0
-    (a, b), (_, d) = more * found.covariance[span, span]
-    x, y = found.parameters[span]
+    (a, b), (_, d) = (more * found.covariance[span, span]).tolist()
+    x, y = found.parameters[span].tolist()
     volume = (1 + a) * (1 + d) - b * b
     distance = more * ((1 + d) * x * x - 2 * b * x * y + (1 + a) * y * y) / volume
-    return np.log(0.25 + 0.75 * (1 + more) * volume**-0.5 * np.exp(-distance / 2))
+    return np.log(0.25 + 0.75 * (1 + more) * np.power(volume, -0.5) * np.exp(-distance / 2))
 
 
 def _gain_sd(model: Model, fit: Fit, posterior: FloatArray, cause: str) -> float:
@@ -242,7 +249,7 @@ def _patience(model: Model, fit: Fit, posterior: FloatArray) -> float:
     return float(1 - (1 + share) ** -0.5)
 
 
-def _expectation(model: Model, fit: Fit) -> Expectation:
+def _expectation(model: Model, fit: Fit, refuted: tuple[int, ...]) -> Expectation:
     design, found, faults = model.design, fit.best, model.places["faults"]
     totals = np.zeros((design.faults + len(design.kinds), model.size))
     totals[: design.faults, faults] = model.faults_of("now", "reference")
@@ -268,4 +275,5 @@ def _expectation(model: Model, fit: Fit) -> Expectation:
         factors=((weighted * fitted).sum(axis=0) + 4) / ((weighted * expected).sum(axis=0) + 4),
         reference=model.faults_of("reference") @ found.parameters[faults],
         guess=Guess(found.parameters[: design.faults], fit.at.data.wiring),
+        refuted=refuted,
     )

@@ -1,5 +1,6 @@
 """Every explanation worth weighing: of the wiring, the changes, and the rotor's faults."""
 
+from collections.abc import Collection
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ RIVAL: Final = 7.0  # our choice, checked by installed.py
 MISFIT_ALLOWANCE: Final = 2.0  # our choice, checked by installed.py
 """Standard deviations of χ² that pass before a poor fit widens the uncertainty."""
 HOPELESS: Final = 100.0  # numerical; a log-likelihood past every threshold that odds are held to
+REFUTED: Final = 25.0  # our choice, checked by installed.py; more data only widens such a gap
 MAX_RIVALS: Final = 2  # our choice
 CAUSES: Final = ("pitch", "mass")
 _MIMICS: Final = {
@@ -87,7 +89,9 @@ def rivals(fits: list[Weighed], best: Weighed) -> list[Change]:
 class Hypotheses:
     """``balanced`` are the pitch parameters at which the blades stand alike under this trim."""
 
-    def __init__(self, model: Model, noise: Noise, balanced: FloatArray) -> None:
+    def __init__(
+        self, model: Model, noise: Noise, balanced: FloatArray, refuted: Collection[int]
+    ) -> None:
         self._model, self._noise, self._balanced = model, noise, balanced
         self._wiring_odds = noise.wiring_odds(model.design)
         self._latest = model.changes[-1] if model.changes else None
@@ -95,6 +99,8 @@ class Hypotheses:
         after = facts[facts[:, TIME] > (self._latest.time_s if self._latest else np.inf), BLOCKS]
         self.is_open = 0 < after.sum() < OPEN_BLOCKS
         self.open_blocks = float(after.sum()) * self.is_open
+        self.refuted = set(refuted)
+        """Wirings that fits of this same rotor have left far behind. ``weigh`` adds to them."""
         self.outsiders: list[Weighed] = []
         """After ``weigh``: those that are too unlikely to count for now."""
 
@@ -180,10 +186,21 @@ class Hypotheses:
     ) -> list[Weighed]:
         model, scores, own = self._model, self._wiring_odds, best.fit.at.data.wiring
         likely = (scores > scores.max() - 1.5 * RIVAL) | (misfit(best.fit) > 1.5)
-        others = [wiring for wiring in np.flatnonzero(likely).tolist() if wiring != own]
+        if misfit(best.fit) > 1 or self.is_open or self._noise.wiring != own:
+            self.refuted.clear()
+        others = sorted(set(np.flatnonzero(likely).tolist()) - self.refuted - {own})
         bar = best.score - 2 * RIVAL
         starts = (Linearised(Data(model, self._noise, wiring), start) for wiring in others)
-        return [self._fit([at], CAUSES, changes, bar) for at in starts for changes in histories]
+        fits = [self._fit([at], CAUSES, changes, bar) for at in starts for changes in histories]
+        if misfit(best.fit) == 1 and not self.is_open:
+            # The noise's own odds are left out, since they may yet turn.
+            near = {
+                f.fit.at.data.wiring
+                for f in fits
+                if f.fit.best.score > best.fit.best.score - REFUTED
+            }
+            self.refuted |= set(others) - near
+        return fits
 
     def _without_faults(self, both: Weighed) -> list[Weighed]:
         change, fits = both.change, []

@@ -60,7 +60,6 @@ def nameplate_signature(plate: Nameplate, blades: int) -> Signature:
     )
 
 
-@cache
 def nameplate_loss(plate: Nameplate, blades: int, mean_wind_m_s: float | None) -> LossCurve:
     return tabulate_loss(Turbine(scaled_model(plate, blades)), mean_wind_m_s)
 

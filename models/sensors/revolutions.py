@@ -45,5 +45,7 @@ def in_own_frames(gauges: Gauges, spacing_rad: float, zero_rad: float = 0.0) -> 
 
 def correlation(one: FloatArray, other: FloatArray) -> float:
     """Pearson's, or 0 if either holds still."""
-    still = any(np.ptp(x) <= 1e-6 * abs(x).max() for x in (one, other))
-    return 0.0 if still else float(np.corrcoef(one, other)[0, 1])
+    means = [x.sum() / len(x) for x in (one, other)]
+    a, b = one - means[0], other - means[1]
+    still = any(x.max() - x.min() <= 1e-6 * abs(x).max() for x in (one, other))
+    return 0.0 if still else float(np.clip(a @ b / np.sqrt((a @ a) * (b @ b)), -1, 1))

@@ -1,15 +1,14 @@
 """Running means and medians, over samples or over turns of the rotor."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.ndimage import median_filter
 
 from ..arrays import FloatArray
 
 
 def integral(values: np.ndarray, over: FloatArray) -> np.ndarray:
     """The running integral, from zero."""
-    return cumulative_trapezoid(values, over, initial=0)
+    areas = np.diff(over) * (values[..., 1:] + values[..., :-1]) / 2
+    return np.concatenate([np.zeros_like(values[..., :1]), areas.cumsum(axis=-1)], axis=-1)
 
 
 def running_mean(values: np.ndarray, over: FloatArray, span: float) -> np.ndarray:
@@ -27,6 +26,8 @@ def running_mean(values: np.ndarray, over: FloatArray, span: float) -> np.ndarra
 
 def running_median(values: FloatArray, samples: int) -> FloatArray:
     """It passes a step unchanged, and ignores outliers that fill under half of its width."""
+    from scipy.ndimage import median_filter  # Slow to import, and seldom needed.
+
     half = min(samples // 2, len(values) - 1)
     return median_filter(values, 2 * half + 1, mode="mirror")
 
