@@ -1,12 +1,17 @@
-"""How fast ``analyze`` reads, how its memory grows, and how well it finds a speed by ear.
+"""How fast ``analyze`` and ``survey`` read, how memory grows, and how well a speed is found.
 
 Run as ``python -m benchmarks.recordings [SHARED]``, with the folder of reference records. Each
 time is the CPU time of a whole process, start-up included. It needs Linux or macOS.
 """
 
+import compileall
 import json
+import re
 import subprocess
 import sys
+import time
+from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Final, NamedTuple
@@ -14,10 +19,13 @@ from typing import Final, NamedTuple
 import numpy as np
 import pandas as pd
 
+from benchmarks.worker_process import REPOSITORY, ROTORTRIM
 from rotortrim.api import InputError, analyze
 
 ACCELEROMETERS: Final = ["accel_fa_left_m_s2", "accel_fa_right_m_s2", "accel_ss_m_s2"]
 REPEATS: Final = 3
+SIGNATURE: Final = REPOSITORY / "examples" / "recordings" / "nrel5mw.json"
+_READER: Final = "import sys, pandas; [pandas.read_parquet(name) for name in sys.argv[1:]]"
 # A child's peak memory starts from its parent's, so a small process stands between.
 _METER: Final = """
 import resource, subprocess, sys
@@ -40,35 +48,51 @@ def main() -> None:
     if not records.is_dir():
         sys.exit(f"No folder {records}. Name the folder of reference records.")
     with TemporaryDirectory() as scratch:
-        figures = _real_time(records, Path(scratch)) | _growth(records, Path(scratch))
+        figures = _against_pandas(records) | _survey(records, Path(scratch))
+        figures |= _growth(records, Path(scratch))
     figures |= _tracking(records)
     print(json.dumps({name: round(value, 3) for name, value in figures.items()}))
 
 
-def _cost(*words: object, repeats: int = REPEATS) -> Cost:
-    command = [
-        sys.executable,
-        "-c",
-        _METER,
-        sys.executable,
-        "-m",
-        "rotortrim.cli",
-        *map(str, words),
-    ]
+def _cost(*words: object, repeats: int = REPEATS, program: Sequence[str] = ROTORTRIM) -> Cost:
+    command = [sys.executable, "-c", _METER, sys.executable, *program, *map(str, words)]
     return min(Cost(*map(float, subprocess.check_output(command).split())) for _ in range(repeats))
 
 
-def _real_time(records: Path, scratch: Path) -> Figures:
-    signature, hour = scratch / "signature.json", records / "fleet" / "T07"
-    _cost("calibrate", records / "calibration" / "manifest.csv", "--out", signature, repeats=1)
-    figures = {
-        "help_s": _cost("--help").seconds,
-        "times_real_time": 3600 / _cost("analyze", hour, "--json").seconds,
-        "times_real_time_sized": 3600 / _cost("analyze", hour, "--signature", signature).seconds,
+def _against_pandas(records: Path) -> Figures:
+    """One hour of a sound and of a faulty rotor, over what reading the same files takes."""
+    compileall.compile_dir(REPOSITORY, quiet=2, rx=re.compile(r"[/\\](\.|build|tests)"))
+    figures = {"help_s": _cost("--help").seconds}
+    knowledge: dict[str, tuple[object, ...]] = {
+        "unsized": (),
+        "signature": ("--signature", SIGNATURE),
     }
-    print(f"--help: {figures['help_s']:.2f} s")
-    print(f"One hour in six files: {figures['times_real_time']:,.0f} times real time")
-    print(f"The same with a signature: {figures['times_real_time_sized']:,.0f} times")
+    knowledge["nameplate"] = ("--config", REPOSITORY / "examples" / "nameplate.toml")
+    for turbine in ("T02", "T07"):
+        hour = records / "fleet" / turbine
+        reading = _cost(*hour.iterdir(), program=("-c", _READER)).seconds
+        for kind, options in knowledge.items():
+            seconds = _cost("analyze", hour, "--json", *options).seconds
+            figures[f"{turbine}_{kind}_ratio"] = seconds / reading
+            print(f"{turbine}, {kind}: {seconds:.2f} s, {seconds / reading:.1f} times pandas")
+    return figures
+
+
+def _survey(records: Path, scratch: Path) -> Figures:
+    """Ten minutes of each turbine. Memory is that of the largest process."""
+    figures, sources = {}, sorted((records / "fleet").glob("T*/1.parquet"))
+    for count in (10, 100):
+        site = scratch / f"site-{count}"
+        for number, source in zip(range(count), cycle(sources)):
+            (site / f"T{number}").mkdir(parents=True)
+            (site / f"T{number}" / source.name).symlink_to(source)
+        began_s = time.monotonic()
+        cost = _cost("survey", site, "--json", "--signature", SIGNATURE, repeats=1)
+        cores = cost.seconds / (time.monotonic() - began_s)
+        figures |= {f"survey_{count}_cores": cores, f"survey_{count}_mb": cost.megabytes}
+        print(
+            f"survey of {count}: {cost.seconds:.0f} s on {cores:.1f} cores, {cost.megabytes:.0f} MB"
+        )
     return figures
 
 

@@ -29,7 +29,7 @@ TICKS_A_SECOND: Final = 10
 class Load:
     def __init__(self, seconds: int, onset_s: float = 0.0) -> None:
         self.seconds = seconds
-        self._frames = [_simulate(rotor, seconds, onset_s) for rotor in range(ROTORS)]
+        self._frames = [simulate(rotor, seconds, onset_s) for rotor in range(ROTORS)]
 
     def send(self, rig: Rig, frames: Iterable[tuple[int, int]]) -> None:
         """Send frames, each given by its turbine's number and its second."""
@@ -81,7 +81,7 @@ def check_alarms(rig: Rig, turbines: int) -> int:
     return len(expected)
 
 
-def _simulate(rotor: int, seconds: int, onset_s: float) -> list[Frame]:
+def simulate(rotor: int, seconds: int, onset_s: float) -> list[Frame]:
     errors_deg = tuple(1.5 * (FAULTY_BLADE.get(rotor) == blade) for blade in (1, 2, 3))
     turbine = SimulatedTurbine(
         weather=Weather(wind_m_s=7 + rotor),

@@ -1,12 +1,10 @@
-"""Live traffic, long backlogs, a second worker, and the commands that need no server.
+"""Long backlogs, a second worker, and the loss of one.
 
 Run as ``python -m benchmarks.speed_scale [PART...]``. Each result is one line of JSON.
 """
 
 import argparse
 import json
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,21 +15,18 @@ import psutil
 
 from benchmarks.drill import Drill
 from benchmarks.rig import STAGES, Rig
-from benchmarks.speed import cpu_s, pid_of
+from benchmarks.speed import pid_of
 from benchmarks.speed_load import ROTORS, SETTINGS, Load, check_alarms
-from benchmarks.worker_process import REPOSITORY, ROTORTRIM, until
+from benchmarks.worker_process import until
 from rotortrim.schemas.codec import decode
 from rotortrim.schemas.diagnoses import Alarm, Diagnosis
 from services import KafkaServer, RedisServer
 
 WARM_S: Final = 45
-FLEETS: Final = {100: WARM_S, 2500: 160, 5000: WARM_S, 10_000: WARM_S}
-"""The seconds of data that each has had. One has had enough for alarms to fall in its minute."""
 STAGGER_S: Final = 30
 """Turbines start this far apart, so that their blocks end evenly, as a real fleet's do."""
 LIVE_S: Final = 60
 LATE_S: Final = 2.0
-RECORDS: Final = REPOSITORY.parent / "shared" / "records" / "nrel5mw" / "fleet" / "T05"
 
 Results = Iterator[dict[str, Any]]
 
@@ -44,36 +39,6 @@ def servers(settings: dict[str, Any] | None = None) -> Iterator[tuple[Rig, dict[
         Rig(kafka.address, redis.url, SETTINGS | (settings or {})) as rig,
     ):
         yield rig, {"kafka": pid_of(kafka), "redis": pid_of(redis)}
-
-
-def live() -> Results:
-    load = Load(max(FLEETS.values()) + STAGGER_S + LIVE_S)
-    for turbines, warm_s in FLEETS.items():
-        with servers() as (rig, processes):
-            worker = rig.start_worker()
-            starts = _warm_up(rig, load, turbines, warm_s)
-            processes = {"worker": worker.process.pid, **processes}
-            before = {name: cpu_s(pid) for name, pid in processes.items()}
-            began_s = time.time()
-            late_s = load.live(rig, starts, LIVE_S)
-            rig.settle(600)
-            costs = {
-                f"{name}_us_per_frame": 1e6 * (cpu_s(pid) - before[name]) / (turbines * LIVE_S)
-                for name, pid in processes.items()
-            }
-            blocks, alarms = _delays(rig, began_s)
-            yield {
-                "turbines": turbines,
-                **costs,
-                "share_of_a_core": costs["worker_us_per_frame"] * turbines / 1e6,
-                "generator_late_s": late_s,
-                "diagnosis_p99_s": np.percentile(blocks[:, 1], 99),
-                "alarms": len(alarms),
-                "alarm_p99_s": np.percentile(alarms, 99) if alarms else None,
-                "worker_mb": psutil.Process(worker.process.pid).memory_info().rss / 1e6,
-                "redis_kb_per_turbine": rig.redis.info("memory")["used_memory"] / turbines / 1e3,
-                "series": sum(line[0] != "#" for line in worker.get("/metrics").splitlines()),
-            }
 
 
 def memory(turbines: int = 300, seconds: int = 6000) -> Results:
@@ -122,18 +87,12 @@ def recovery(turbines: int = 2500) -> Results:
         killed_s = time.time()
         load.live(rig, [start + 15 for start in starts], LIVE_S - 15)
         rig.settle()
-        sent_s, delay_s = _delays(rig, killed_s - LATE_S)[0].T
+        sent_s, delay_s = delays(rig, killed_s - LATE_S)[0].T
         yield {
             "turbines": turbines,
             "longest_delay_s": delay_s.max(),
             "caught_up_after_s": sent_s[delay_s > LATE_S].max(initial=killed_s) - killed_s,
         }
-
-
-def offline() -> Results:
-    yield {"help_s": _best_wall_s("--help")}
-    if files := sorted(map(str, RECORDS.glob("*.parquet"))):
-        yield {"analyze_times_real_time": 600 * len(files) / _best_wall_s("analyze", *files)}
 
 
 def _share(rig: Rig, count: int) -> list[Any]:
@@ -151,7 +110,7 @@ def _warm_up(rig: Rig, load: Load, turbines: int, warm_s: int = WARM_S) -> list[
     return starts
 
 
-def _delays(rig: Rig, since_s: float) -> tuple[np.ndarray, list[float]]:
+def delays(rig: Rig, since_s: float) -> tuple[np.ndarray, list[float]]:
     """From the broker taking the frame that completes a block, to its taking what comes of it.
 
     Returns the time and the delay of each diagnosis, and the delay of each alarm.
@@ -179,18 +138,9 @@ def _state_kb(rig: Rig) -> float:
     return max(sizes.values(), default=0) / 1e3
 
 
-def _best_wall_s(*arguments: str) -> float:
-    times_s = []
-    for _ in range(5):
-        began_s = time.monotonic()
-        subprocess.run([sys.executable, *ROTORTRIM, *arguments], check=True, capture_output=True)
-        times_s.append(time.monotonic() - began_s)
-    return min(times_s)
-
-
 def main() -> None:
     parts: dict[str, Callable[[], Results]] = {
-        part.__name__: part for part in (live, memory, second_worker, recovery, offline)
+        part.__name__: part for part in (memory, second_worker, recovery)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

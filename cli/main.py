@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from ..schemas.errors import InputError
-from .commands import alarms, fleet, watch
 from .console import print_error
 
 COMMANDS = {
@@ -31,6 +30,12 @@ COMMANDS = {
     "Keep a fleet": ("forget", "repartition"),
     "Integrate": ("schema",),
 }
+_GROUPED = {
+    "watch": COMMANDS["Watch a fleet"],
+    "alarms": COMMANDS["Answer an alarm"],
+    "fleet": (*COMMANDS["Steer trimming"], *COMMANDS["Keep a fleet"]),
+}
+"""The modules that hold several. Any other command is ``command`` in the module of its name."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -50,17 +55,21 @@ def _options(
     """Those that come before a command's name."""
 
 
-def build_app() -> typer.Typer:
+def build_app(only: str = "") -> typer.Typer:
+    """With ``only`` one command, the others cost no time to start."""
+    known = any(only in names for names in COMMANDS.values())
     app = typer.Typer(
         help="Find which rotor is out of balance, why and on which blade, and trim it.",
         pretty_exceptions_enable=False,
     )
     app.callback()(_options)
     for panel, names in COMMANDS.items():
-        for name in names:
-            own = next((getattr(m, name) for m in (watch, alarms, fleet) if hasattr(m, name)), None)
-            command = own or importlib.import_module(f".commands.{name}", __package__).command
-            app.command(name, rich_help_panel=panel)(command)
+        for name in (name for name in names if name == only or not known):
+            module = next((each for each, held in _GROUPED.items() if name in held), name)
+            commands = importlib.import_module(f".commands.{module}", __package__)
+            app.command(name, rich_help_panel=panel)(
+                getattr(commands, "command" if module == name else name)
+            )
     return app
 
 
@@ -69,7 +78,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
-        status = build_app()(sys.argv[1:] or ["--help"], "rotortrim", standalone_mode=False)
+        words = sys.argv[1:] or ["--help"]
+        status = build_app(words[0])(words, "rotortrim", standalone_mode=False)
     except typer.Abort:
         sys.exit(130)
     except typer.TyperException as error:

@@ -1,8 +1,13 @@
 """Running means and medians, over samples or over turns of the rotor."""
 
+from typing import Final
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import FloatArray
+
+_NARROW: Final = 12  # numerical; sorting such windows takes less than importing SciPy's filter
 
 
 def integral(values: np.ndarray, over: FloatArray) -> np.ndarray:
@@ -26,9 +31,12 @@ def running_mean(values: np.ndarray, over: FloatArray, span: float) -> np.ndarra
 
 def running_median(values: FloatArray, samples: int) -> FloatArray:
     """It passes a step unchanged, and ignores outliers that fill under half of its width."""
-    from scipy.ndimage import median_filter  # Slow to import, and seldom needed.
-
     half = min(samples // 2, len(values) - 1)
+    if 0 <= half <= _NARROW:
+        windows = sliding_window_view(np.pad(values, half, mode="reflect"), 2 * half + 1)
+        return np.sort(windows, axis=1)[:, half]
+    from scipy.ndimage import median_filter
+
     return median_filter(values, 2 * half + 1, mode="mirror")
 
 
