@@ -29,7 +29,7 @@ FIRST_BLOCKS: Final = {True: 2, False: 4}  # our choice, checked by installed.py
 """Before the first fit, with a signature's noise and without."""
 GROWTH: Final = 0.2  # our choice
 """An estimate changes little until its evidence has grown by this share."""
-CLEAR_GROWTH, CLEAR_BLOCKS = 2.0, 12  # our choice, checked by installed.py
+CLEAR_GROWTH, CLEAR_BLOCKS = 2.5, 10  # our choice, checked by installed.py
 """A clear verdict stands until the evidence has grown by this share, or by so many blocks."""
 HINT_SD: Final = 2.0  # our choice, checked by installed.py
 """A fault that is this clear of zero but has no alarm may earn one with a little more evidence."""
@@ -41,6 +41,7 @@ SUSPENSE: Final = 0.5  # our choice
 """While a CUSUM is this high, a fit might take the start of a change for part of the past."""
 PINNED_SHARE: Final = 0.1  # our choice, checked by trim_safety.py
 """Of the last move. Probes that leave a smaller sd have sized the fault, whatever the gains'."""
+UNPROVEN_BLOCKS: Final = 5  # our choice; fewer than verify a trim
 SURPRISE_DEG, SURPRISE_SHARE = 0.25, 0.3  # our choice, checked by trim_safety.py
 """A change of trim has failed if it misses its due by this much, and by this share of itself."""
 
@@ -156,7 +157,11 @@ def _at_one_p(known: Knowledge, faults: Normal) -> Normal:
 def _surprise_deg(monitor: Monitor, known: Knowledge, found: Estimate) -> float:
     """The step in pitch error that had to be supposed at the last change of trim."""
     best = found.accounts[0]
-    if best.change is None or best.change.time_s != monitor.trimmed_s or not best.change.pitch:
+    if best.change is None or not (best.change.pitch and monitor.trimmed_s >= 0):
+        return 0.0
+    # A CUSUM may date the trim's own answer a few blocks late.
+    between = monitor.since(monitor.trimmed_s)[0] - monitor.since(best.change.time_s)[0]
+    if best.change.told or best.change.time_s < monitor.trimmed_s or between > UNPROVEN_BLOCKS:
         return 0.0
     missed, sd = map(
         math.degrees, size_of(known.design, "pitch", best.steps.part(known.design.pitch))

@@ -108,3 +108,11 @@ def test_a_turbine_whose_data_contradicts_its_settings_is_never_commanded(stated
     assert ("pitch", (2,)) in [(alarm.cause, alarm.blades) for alarm in loop.alarms["WT"].values()]
     assert bool(loop.commands["WT"]) == stated
     assert ("contradicts the settings" in loop.status["WT"].reason) != stated
+
+
+def test_a_step_in_pitch_just_after_a_probe_is_held_against_the_probe():
+    """It cannot be told from a wrong answer that shows late, so no larger move may rest on it."""
+    rig = Rig(ERROR, sensors=("yaw_moment",)).to_command().run(4)
+    rig.error = (3.0, -1.5, -1.5)
+    assert rig.to_end().status.phase == "failed"
+    assert [command.purpose for command in rig.commands] == ["probe", "revert"]
