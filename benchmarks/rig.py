@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, Final, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -26,7 +26,7 @@ from rotortrim.schemas.errors import InputError
 from rotortrim.schemas.frames import Frame
 from rotortrim.schemas.settings import load_settings
 from rotortrim.streams.worker.fleet_view import FleetView
-from rotortrim.streams.worker.keys import Keys
+from rotortrim.streams.worker.keys import STAGES, Keys
 from rotortrim.streams.worker.relay import Relay
 from rotortrim.streams.worker.store import Outbox, Store
 
@@ -34,8 +34,6 @@ M = TypeVar("M", bound=Message)
 
 # Retries are part of breaking servers, and of writing to topics that were only just created.
 logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-
-STAGES: Final = ("features", "detect", "rebalance")
 
 
 class Rig:

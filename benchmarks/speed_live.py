@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
-from benchmarks.rig import STAGES, Rig
+from benchmarks.rig import Rig
 from benchmarks.speed import cpu_s
 from benchmarks.speed_load import ROTORS, SETTINGS, TICKS_A_SECOND, name, simulate
 from benchmarks.speed_scale import delays, servers
@@ -26,6 +26,7 @@ from rotortrim.schemas.frames import Frame
 from rotortrim.schemas.settings import Settings
 from rotortrim.streams.local import LocalPipeline
 from rotortrim.streams.state_codec import StateCodec
+from rotortrim.streams.worker.keys import STAGES
 
 LIVE_S: Final = 60
 AGES_S: Final = range(4600, 8300, 31)

@@ -14,12 +14,13 @@ import numpy as np
 import psutil
 
 from benchmarks.drill import Drill
-from benchmarks.rig import STAGES, Rig
+from benchmarks.rig import Rig
 from benchmarks.speed import pid_of
 from benchmarks.speed_load import ROTORS, SETTINGS, Load, check_alarms
 from benchmarks.worker_process import until
 from rotortrim.schemas.codec import decode
 from rotortrim.schemas.diagnoses import Alarm, Diagnosis
+from rotortrim.streams.worker.keys import STAGES
 from services import KafkaServer, RedisServer
 
 WARM_S: Final = 45

@@ -57,7 +57,7 @@ def print_turbine(status: FleetStatus, trace: Trace) -> None:
         ("Alarm", f"{name.rstrip('.')}. {since}. {state}.")
         for name, since, state in tables.alarms(trace)[-5:]
     ]
-    rows += [*tables.facts(trace), ("Workers", _workers(status))]
+    rows += [*tables.facts(trace), ("Workers", _workers(status).rstrip("."))]
     for title, fact in [*rows, *(("Warning", text) for text in trace.now.warnings)]:
         say(f"{title:24}{fact}")
 
@@ -118,7 +118,10 @@ def _size(trace: Trace) -> str:
     if "pitch" in causes and trace.trim_deg and now.spread_deg is not None:
         sizes.append(f"{now.spread_deg:.1f}° with the trim")
     elif "pitch" in causes and known:
-        sizes += (f"{abs(move):.1f}°" for move in known.moves.values())
+        named = any(
+            alarm.cause == "pitch" and alarm.blades == (*known.moves,) for alarm in now.alarms
+        )
+        sizes += (f"{abs(by):.1f}°" + f" on {n}" * (not named) for n, by in known.moves.items())
     if "mass" in causes and now.mass_imbalance is not None:
         sizes.append(f"{now.mass_imbalance.kg_m:,.0f} kg·m")
     return ", ".join(sizes)

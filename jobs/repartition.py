@@ -13,11 +13,10 @@ from ..connections.topics import describe, partition_of, topic_names
 from ..schemas.errors import InputError
 from ..schemas.settings import Settings
 from ..streams.worker.fleet_view import FleetView
-from ..streams.worker.keys import Keys
+from ..streams.worker.keys import STAGES, Keys
 from ..streams.worker.store import Store, stored_partitions
 from .halt import halt_fleet
 
-STAGES: Final = ("features", "detect", "rebalance")
 PATIENCE_S: Final = 30.0
 
 

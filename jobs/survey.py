@@ -101,8 +101,9 @@ def _analyze(folder: Path, for_report: bool) -> Run:
     try:
         tables = open_tables(list_recordings([folder]), settings.recording)
         run = analyze_tables(tables, _fleet, turbine, for_report=for_report)
-    except InputError as error:  # One turbine's bad file must not cost the others their answer.
-        run = _unreadable(turbine, Trace(turbine, settings.for_turbine(turbine)), str(error))
+    except Exception as error:  # One turbine's bad file must not cost the others their answer.
+        problem = str(error) if isinstance(error, InputError) else f"rotortrim raised {error!r}."
+        run = _unreadable(turbine, Trace(turbine, settings.for_turbine(turbine)), problem)
     run.trace.fleet = Fleet().settings  # Not to be sent back with each turbine.
     return run
 

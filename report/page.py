@@ -128,7 +128,7 @@ def _fleet(
     rows = []
     for trace, found in shown:
         own, now = trace.settings, trace.now
-        key = (own.blades, own.blade_order, *sorted(blade_colours(trace).items()))
+        key = (own.blades, own.blade_order, own.rotation, *sorted(blade_colours(trace).items()))
         if key not in icons:
             icons[key] = len(icons), data_url(rotor_figure(trace, labelled=False))
         costly = any(alarm.cause == "pitch" for alarm in now.alarms)

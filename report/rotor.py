@@ -55,6 +55,7 @@ def rotor_figure(trace: Trace, *, labelled: bool = True, jobs: Collection[int] =
     axes = figure.add_axes((0, 0, 1, 1), aspect="equal")
     reach, height = (1.75, 1.5) if labelled else (1.08, 1.08)
     axes.set(xlim=(-reach, reach), ylim=(-height, height))
+    axes.xaxis.set_inverted(trace.settings.rotation == "anticlockwise")
     axes.set_axis_off()
     axes.add_patch(Circle((0, 0), 1.02, fill=False, color=PALE, linewidth=0.8))
     colours, moves = dict.fromkeys(jobs, FAULT) or blade_colours(trace), _pitch_moves(trace)

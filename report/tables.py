@@ -67,7 +67,9 @@ def findings(trace: Trace) -> Rows:
     if trace.trim_deg:
         rows.append(("Trim in force", wording.angles(trace.trim_deg)))
     rows += ("Mass imbalance", mass), ("Detection limits", wording.detection_limits(trace.limits))
-    if lost := wording.energy(now.annual_energy_loss_mwh, site):
+    if now.annual_energy_loss_mwh is not None and now.annual_energy_loss_mwh < 1:
+        rows.append(("Energy lost to pitch", "Under 1 MWh a year"))
+    elif lost := wording.energy(now.annual_energy_loss_mwh, site):
         source = "its model" if trace.settings.model else "its nameplate"
         wind = site.mean_wind_m_s or (None if trace.settings.model else 7.5)
         source += f" at a mean wind of {wind:g} m/s" if wind else ""
@@ -111,7 +113,7 @@ def running_facts(now: TurbineStatus) -> Rows:
     rows: Rows = [
         ("Mode", now.mode),
         ("Signature", (now.signature or "None") + ", set aside as another type's" * unused),
-        ("Trimming", f"{phase(now)}. {now.trimming.reason if now.trimming else ''}".strip()),
+        ("Trimming", f"{phase(now).capitalize()}. {now.trimming.reason if now.trimming else ''}"),
         ("Data age", age(now)),
     ]
     if rejected := now.rejected:

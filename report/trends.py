@@ -33,7 +33,9 @@ def pitch(trace: Trace) -> Figure | None:
     for blade, own in enumerate(values.T):
         style = {"color": BLADES[blade], "linestyle": LINES[blade], "label": f"Blade {blade + 1}"}
         _banded(axes, _times(trace, points), own, band, **style)
-    reach = 1.15 * max(np.nanmax(abs(values)) + np.nanmedian(band), 1.5 * limit)
+    reach = 1.15 * max(
+        np.nanmax(abs(values).T + np.fmin(band, abs(values).max(axis=1) / 2)), 1.5 * limit
+    )
     axes.set(ylabel="From the blades' mean, °", ylim=(-reach, reach))
     return _finished(figure, [axes], trace, ("pitch", "unknown"))
 

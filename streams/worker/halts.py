@@ -26,7 +26,8 @@ class HaltGuard(NamedTuple):
     def forbids(self, outbox: Outbox) -> bool:
         """By what Redis knows."""
         moving = self._moving(outbox)
-        return bool(moving) and any(self._hits(self._halted(), pair) for pair in moving)
+        halted = self._halted() if moving else set()
+        return any(self._hits(halted, pair) for pair in moving)
 
     async def permitted(self, partition: int, outbox: Outbox, orders_read: int) -> Outbox:
         """By what Redis knows, and by the orders that the stage has yet to read."""

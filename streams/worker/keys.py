@@ -1,6 +1,8 @@
 """The name of everything in Redis. A turbine's id only ever ends a key, so none can forge one."""
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
+
+STAGES: Final = ("features", "detect", "rebalance")
 
 
 class Keys(NamedTuple):

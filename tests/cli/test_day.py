@@ -55,6 +55,11 @@ def test_a_fault_is_ranked_acknowledged_ordered_repaired_and_proven(broker, redi
         assert (worst["id"], worst["within_tolerance"]) == ("WT02", False)
         assert sound["within_tolerance"] and worst["annual_energy_loss_mwh"] > 10
 
+        lost_mwh, money = re.search(
+            r"(\d+) MWh \(([\d,]+) EUR\)", run(rig, "status", "WT02")
+        ).groups()
+        assert int(money.replace(",", "")) == pytest.approx(80 * int(lost_mwh), rel=0.05)
+
         run(rig, "acknowledge", "WT02", "--by", "ada", "--why", "Crew booked", "--wait", 60)
         assert one(rig, "WT02")["pitch_error_deg"] == worst["pitch_error_deg"]
         assert "need attention: 0 of 2" in run(rig, "status")
@@ -74,7 +79,9 @@ def test_a_fault_is_ranked_acknowledged_ordered_repaired_and_proven(broker, redi
         run(rig, "report", "WT02", "--out", page)
         report = " ".join(re.sub(r"<[^>]+>", " ", page.read_text(encoding="utf-8")).split())
         assert "Pass: ±0.3° on each blade" in report and "Within ±0.3° Fail Pass" in report
-        assert "by grace" in report and "EUR) a year" in report and "Work order:" not in report
+        assert (
+            "by grace" in report and "Under 1 MWh a year" in report and "Work order:" not in report
+        )
 
         history = run(rig, "history", "WT02", "--json")
         assert [(a["cause"], a["blades"], a["status"]) for a in history["alarms"]] == [
