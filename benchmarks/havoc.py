@@ -1,6 +1,7 @@
 """Seeded random faults for two workers, three brokers and Redis under Sentinel."""
 
 import random
+import re
 import signal
 import time
 from collections import Counter
@@ -120,7 +121,7 @@ class Havoc:
         rig.settle()
         topic = self._random.choice([rig.topics.frames, rig.topics.features])
         ends = rig.ends(topic)
-        with self._unseen():
+        with self._unseen(rig.partitions):
             for node in self._kafka.nodes:
                 node.kill()
             for node in self._kafka.nodes:
@@ -136,13 +137,21 @@ class Havoc:
             self._rig.recreate(self._random.choice([topics.frames, topics.control, topics.memory]))
 
     @contextmanager
-    def _unseen(self) -> Iterator[None]:
-        """The workers look again only once new frames have filled the offsets that were lost."""
-        noticed = sum(worker.log().count("created anew") for worker in self._workers)
+    def _unseen(self, partitions: int = 1) -> Iterator[None]:
+        """The workers look again only once new frames have filled the offsets that were lost.
+
+        Until they have, a partition that is filled exactly would pass for one that has been read.
+        """
+        read = [len(worker.log()) for worker in self._workers]
+
+        def noticed() -> set[str]:
+            logs = (worker.log()[at:] for worker, at in zip(self._workers, read, strict=True))
+            return set(re.findall(r"Partition (\d+) of \S+ was cut", "".join(logs)))
+
         for worker in self._workers:
             worker.freeze()
         yield
         self._drill.send()
         for worker in self._workers:
             worker.thaw()
-        until(lambda: sum(one.log().count("created anew") for one in self._workers) > noticed)
+        until(lambda: len(noticed()) >= partitions)

@@ -222,7 +222,8 @@ def _under_alarm_level(trace: Trace) -> str:
 def _trimmed(trace: Trace) -> Verdict:
     assert trace.status is not None
     alarms = [alarm for alarm in trace.alarms.values() if alarm.cause == "pitch"]
-    name = pitch.headline(trace, alarms[-1] if alarms else None).removesuffix(" without the trim")
+    name = pitch.headline(trace, alarms[-1] if alarms else None)
+    name = name.removesuffix(" without the trim").replace(" without the trim,", "")
     headline = f"{name}, trimmed in {wording.count(trace.status.steps, 'step')}."
     action = f"Keep the trim of {wording.angles(trace.status.trim_deg or ())}."
     if (known := pitch.mend_of(trace)) and known.moves:
