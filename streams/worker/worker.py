@@ -135,16 +135,18 @@ class Worker:
         """Whether any has lost records, so that what was fetched from it is of no use."""
         with self._not_ready_if_slow():
             lost = await self._logs.mend(self._shards(), afresh)
-        for topic, partition in sorted(lost):
-            log.error(
-                "Partition %d of %s was cut or created anew. Going on with its first new record.",
-                *(partition, topic),
-            )
-            self._metrics.count("kafka_data_lost")
-            self._copied.pop(partition, None)
-        if lost:
-            await self.relay.close()  # The broker has forgotten the producer's numbering too.
-            await self._checkpoint(save_all=False)
+        try:
+            if lost:
+                await self.relay.close()  # The broker has forgotten the producer's numbering too.
+                await self._checkpoint(save_all=False)
+        finally:  # Told only now, so that whoever hears of it finds the new offsets in Redis.
+            for topic, partition in sorted(lost):
+                log.error(
+                    "Partition %d of %s was cut or created anew. Going on with what is new.",
+                    *(partition, topic),
+                )
+                self._metrics.count("kafka_data_lost")
+                self._copied.pop(partition, None)
         return bool(lost)
 
     async def _commit(self, results: list[Result]) -> None:
