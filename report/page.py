@@ -78,7 +78,7 @@ def render_ranking(
 def render_work_order(trace: Trace, source: str) -> str | None:
     with house_style():
         order = _work_order(trace)
-    return order and _fill(source=source, only_order=order)
+    return _fill(source=source, only_order=order) if order else None
 
 
 def _work_order(trace: Trace) -> dict[str, Any] | None:
