@@ -9,11 +9,13 @@ import time
 from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
+from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pytest
 
 from benchmarks.rig import Rig
+from rotortrim.jobs.operate import control_room
 from rotortrim.schemas.codec import decode_frame
 from services import free_port
 from services.monitoring import AlertmanagerServer, PrometheusServer
@@ -76,6 +78,8 @@ def stack(broker, redis_url):
         simulate = [sys.executable, "-m", "rotortrim.cli", "simulate", "--config", rig.config]
         summary = json.loads(subprocess.check_output([*simulate, *options]))
         rig.send(rig.topics.frames, [decode_frame(rig.records(rig.topics.frames)[-1].value)])
+        with control_room(rig.settings) as room:
+            assert room.order("acknowledge", HEAVY, "ada", wait_s=60)
         turbines = {turbine["id"]: turbine for turbine in summary["turbines"]}
         yield SimpleNamespace(prometheus=prometheus, alerts=alerts, turbines=turbines)
 
@@ -101,6 +105,7 @@ def test_simulated_fault_reaches_the_webhook_with_its_blade_and_its_id_intact(st
     blade = 1 + np.argmax(np.abs(stack.turbines[MISALIGNED]["truth"]["pitch_error_deg"]))
     assert (alert["labels"]["alertname"], alert["status"]) == ("RotorImbalance", "firing")
     assert alert["annotations"]["summary"] == f"{MISALIGNED} has a pitch imbalance on blade {blade}"
+    assert parse_qs(urlsplit(alert["annotations"]["page"]).query) == {"id": [MISALIGNED]}
 
 
 @pytest.mark.parametrize("name", QUERIES)
