@@ -41,7 +41,7 @@ class Blocks:
             if any(b.restarts and self._end_s < b.time_s < block.end_s for b in self._log.breaks):
                 self.clocks.restart()
             self._end_s = block.end_s
-            self.clocks.add(block, self._settings.for_turbine(frame.turbine).blades)
+            self.clocks.add(block, self._settings.for_turbine(frame.turbine).blades, frame.rate_hz)
             for channel, count in block.spikes.items():
                 self._log.repaired("spikes", count, channel)
         if known.found.status == "contradicted":

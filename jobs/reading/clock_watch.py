@@ -37,10 +37,12 @@ class ClockWatch:
         self._drifts: dict[tuple[str, int], Drift] = defaultdict(Drift)
         self._rows: dict[tuple[str, int], list[dict[str, complex]]] = defaultdict(list)
 
-    def add(self, block: Features, blades: int) -> None:
+    def add(self, block: Features, blades: int, rate_hz: float) -> None:
         point = block.operating
         if block.left_out or not block.phased or point is None:
             return
+        if 60 * rate_hz < 2 * (blades + 1) * point.rotor_speed_rpm:
+            return  # The blades' passing folds, and a folded line turns as a drifting one does.
         facts = {
             "time": block.end_s,
             "speed": point.rotor_speed_rpm * np.pi / 30,
