@@ -19,10 +19,13 @@ def find_dropouts(
     samples: np.ndarray, smallest: np.ndarray, is_sensor: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns where one begins or ends, but for the first and last ``REACH`` rows."""
-    flat, width = samples[1:] == samples[:-1], samples.shape[1]
+    width = samples.shape[1]
+    flat = samples[1:] == samples[:-1]
     level = flat[:-2] & flat[1:-1] & flat[2:]
-    begins = np.flatnonzero(level[1:] & ~flat[:-3]) + width
-    ends = np.flatnonzero(level[:-1] & ~flat[3:]) + 3 * width
+    # A run of four or more begins or ends where this changes.
+    edges = np.flatnonzero(level[1:] != level[:-1])
+    ending = level.ravel()[edges]
+    begins, ends = edges[~ending] + width, edges[ending] + 3 * width
     rows, columns = np.divmod(np.concatenate([begins, ends]), width)
     inside = (rows >= REACH) & (rows < len(samples) - REACH)
     if not inside.any():

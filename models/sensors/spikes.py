@@ -29,22 +29,30 @@ def smallest_spike(channel: str) -> float:
 
 def find_spikes(samples: np.ndarray, smallest: np.ndarray) -> Spikes:
     """In samples by row and channel, but for the first and last ``REACH`` rows."""
-    rows, columns = _near_sudden_steps(samples, smallest)
-    windows = samples[rows[:, None] + np.arange(-REACH, REACH + 1), columns[:, None]]
-    near = windows[:, REACH - 3 : REACH + 4]
-    level = np.sort(near, axis=1)[:, 3]
-    steps = np.sort(abs(np.diff(windows, axis=1)), axis=1)
+    flat, width = samples.ravel(), samples.shape[1]
+    every_step = np.abs(flat[width:] - flat[:-width])
+    places = _near_sudden_steps(every_step, smallest)
+    near = flat.take(places[:, None] + width * np.arange(-3, 4))
+    steps = every_step.take(places[:, None] + width * np.arange(-REACH, REACH))
+    steps.sort(axis=1)
+    (rows, columns), level = np.divmod(places, width), np.sort(near, axis=1)[:, 3]
     scale = steps[:, 3 * REACH // 2 - 1]
     # A channel that mostly rests, or is coarsely quantised, has no steps to be judged by.
     limit = np.where(scale > 0, _SPIKE_STEPS * scale + 0.002 * abs(level), abs(level) / 2 + 1)
-    sound = abs(near - level[:, None]) <= (limit + smallest[columns])[:, None]
+    limit += smallest[columns]
+    leap = abs(near[:, 3] - near[:, 2]) > _LEAP_STEPS * (steps[:, REACH - 2] + smallest[columns])
+    leap &= steps[:, REACH // 2] > 0
+    odd = np.flatnonzero(leap | ~(abs(near[:, 3] - level) <= limit))
+    if not len(odd):
+        return Spikes(odd, odd, level[:0])
+    rows, columns, near, leap = rows[odd], columns[odd], near[odd], leap[odd]
+    sound = abs(near - level[odd, None]) <= limit[odd, None]
     before, after = 1 + sound[:, 2::-1].argmax(axis=1), 1 + sound[:, 4:].argmax(axis=1)
     each = np.arange(len(rows))
     spike = ~sound[:, 3] & ~np.isnan(near[:, 3]) & sound[each, 3 - before] & sound[each, 3 + after]
     line = (near[each, 3 - before] * after + near[each, 3 + after] * before) / (before + after)
-    leap = abs(near[:, 3] - near[:, 2]) > _LEAP_STEPS * (steps[:, REACH - 2] + smallest[columns])
     returns = sound[:, 3] & sound[each, 3 - before]  # From a spike.
-    found = spike | (leap & (steps[:, REACH // 2] > 0) & ~returns)
+    found = spike | (leap & ~returns)
     return Spikes(rows[found], columns[found], np.where(spike, line, np.nan)[found])
 
 
@@ -57,14 +65,23 @@ def spikes_in(values: np.ndarray, channel: str) -> np.ndarray:
     return found.rows[~np.isnan(found.mended)] - REACH
 
 
-def _near_sudden_steps(samples: np.ndarray, smallest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The few samples worth judging: three after a sudden jump, and three before a sudden calm."""
-    largest = steps = abs(samples[1:] - samples[:-1])
-    for width in (1, 2, 4):
-        largest = np.fmax(largest[width:], largest[:-width])
-    bar, width = SUDDEN * largest + smallest / 2, samples.shape[1]
-    jumps, calms = np.flatnonzero(steps[8:] > bar[:-1]), np.flatnonzero(steps[:-8] > bar[1:])
-    three = width * np.arange(3)[:, None]
-    rows, columns = np.divmod(np.union1d(jumps + 9 * width + three, calms - three), width)
-    inside = (rows >= REACH) & (rows < len(samples) - REACH)
-    return rows[inside], columns[inside]
+def _near_sudden_steps(steps: np.ndarray, smallest: np.ndarray) -> np.ndarray:
+    """The few samples worth judging: three after a sudden jump, and three before a sudden calm.
+
+    Steps and samples are counted along the rows, since NumPy is slow on short ones."""
+    bar, width = steps, len(smallest)
+    for rows in (1, 2, 4):
+        bar = np.fmax(bar[rows * width :], bar[: -rows * width])
+    bar *= SUDDEN
+    found = []
+    for own, others, first in (
+        (steps[8 * width :], bar[:-width], 9),
+        (steps[: -8 * width], bar[width:], -2),
+    ):
+        at = np.flatnonzero(own > others)
+        at = at[own[at] > others[at] + smallest[at % width] / 2]
+        found += [at + width * row for row in range(first, first + 3)]
+    places = np.sort(np.concatenate(found))
+    inside = (places >= REACH * width) & (places < len(steps) - (REACH - 1) * width)
+    inside[1:] &= places[1:] != places[:-1]
+    return places[inside]

@@ -4,6 +4,7 @@ Sideways the mode is hardly damped, so turbulence makes it the one sharp peak th
 with the rotor. Fore and aft, the rotor damps it and the controller moves its peak by 5 % and more.
 """
 
+from functools import lru_cache
 from itertools import product
 from typing import Final
 
@@ -19,6 +20,8 @@ LOBE: Final = 1.5  # Hann's window
 WIDTH: Final = 0.08  # our choice
 """Half the width of the mode's own peak, with its skirts, as a share of its frequency."""
 _STEP_HZ: Final = 0.005  # numerical
+_RIDGE: Final = 1e-12 * np.eye(6)  # numerical; for a line that sampling folds onto another
+_hann: Final = lru_cache(maxsize=512)(np.hanning)
 
 
 def tower_frequency(
@@ -26,10 +29,13 @@ def tower_frequency(
 ) -> float | None:
     """From even samples and the unwrapped azimuth. None if the rotor could have made the peak."""
     count, orders = len(azimuth), (1, blades)
-    window, lines = np.hanning(count), np.outer(orders, azimuth)
-    terms = np.vstack([np.ones(count), azimuth - azimuth.mean(), np.cos(lines), np.sin(lines)])
-    root = np.sqrt(window)
-    rest = acceleration - np.linalg.lstsq((terms * root).T, acceleration * root)[0] @ terms
+    window, lines = _hann(count), np.multiply.outer(orders, azimuth)
+    terms = np.empty((6, count))
+    terms[0], terms[1] = 1, (azimuth - azimuth[count // 2]) / count
+    terms[2:4], terms[4:] = np.cos(lines), np.sin(lines)
+    weighted = terms * window
+    normal = weighted @ terms.T + _RIDGE * count
+    rest = acceleration - np.linalg.solve(normal, weighted @ acceleration) @ terms
     padded = 1 << int(max(rate_hz / _STEP_HZ, count)).bit_length()
     low, high = (min(round(edge * padded / rate_hz), padded // 2) for edge in BAND_HZ)
     hz = np.arange(low, high) * (rate_hz / padded)
@@ -41,7 +47,7 @@ def tower_frequency(
         return None
     apart = round(4 * rate_hz)  # Far enough for the azimuth's jitter not to count.
     turning = np.diff(azimuth[::apart]) * (rate_hz / apart / (2 * np.pi))
-    aliases = product(orders, (peak, rate_hz - peak))
-    if any(n * turning.min() - lobe < f < n * turning.max() + lobe for n, f in aliases):
+    aliases, slowest, fastest = product(orders, (peak, rate_hz - peak)), min(turning), max(turning)
+    if any(n * slowest - lobe < f < n * fastest + lobe for n, f in aliases):
         return None
     return float(power[near] @ hz[near] / power[near].sum())

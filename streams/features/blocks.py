@@ -22,6 +22,7 @@ MIN_SAMPLES_A_TURN: Final = 3  # our choice
 LOCKED_SHARE: Final = 0.005  # our choice; of the speed, at which a fold turns by 50° a block
 MAX_SPEED_CHANGE: Final = 0.15  # our estimate
 """From one revolution to the next. Gusts stay under it; starts and stops do not."""
+SHORTEST_TURN: Final = 0.74  # under what this and ``idling.py`` allow, as a share of the last
 MAX_SPEED_MISMATCH: Final = 0.1  # our choice
 
 
@@ -54,6 +55,19 @@ def absorb(segment: Segment, out: list[Features]) -> None:
         run.spikes[name] = run.spikes.get(name, 0) + 1
     if run.sway is not None:
         sway.keep(run.sway, run.rate_hz, piece.layout, samples)
+
+
+def may_report(piece: Piece) -> bool:
+    """Whether the samples that are ready could complete a message."""
+    run, turn = piece.run, piece.run.revolution
+    latest = run.received - 2 - REACH
+    if turn is None or (run.start_s + latest / run.rate_hz) // TICK_S != piece.state.tick:
+        return True
+    if run.idling:
+        return latest - turn.first >= SHORTEST_TURN * 2 * run.idling.samples
+    lacking = BLOCK_S * run.rate_hz - (run.block.samples if run.block else 0)
+    usual = 60 * run.rate_hz / run.last_rpm if run.block and run.last_rpm else 0
+    return latest - turn.first >= max(lacking, SHORTEST_TURN * usual - 1)
 
 
 def end_run(state: FeaturesState, run: Run, layout: Layout, frame: Frame) -> Features | None:

@@ -38,11 +38,12 @@ def add_revolution(
     if not (layout.examined and state.found.status in ("checking", "in_doubt", "contradicted")):
         return
     rising = block.sums if block.last_ramp is None else block.last_ramp
-    falling = sums[:TERMS] - sums[TERMS:-1]
-    table = harmonics(rising + falling, (rising + falling)[:, columns.ONE])[list(layout.examined)]
+    both = rising + sums[:TERMS] - sums[TERMS:-1]
+    table = harmonics(both, both[:, columns.ONE]).take(layout.examined, axis=0)
     speed = columns.STEP if layout.speed is None else layout.speed
-    before, after = (half[0, speed] / half[0, columns.ONE] for half in (rising, falling))
-    state.revolutions.append(np.append(table, after - before).astype("<f4").tobytes())
+    before, weight = rising[0, speed], rising[0, columns.ONE]
+    gain = (both[0, speed] - before) / (both[0, columns.ONE] - weight) - before / weight
+    state.revolutions.append(table.astype("<f4").tobytes() + np.array(gain, "<f4").tobytes())
 
 
 def follow_channels(state: ConventionsState, layout: Layout) -> list[Features]:
@@ -66,8 +67,9 @@ def release(
     """The blocks that may go out now. ``final`` if no more data is to come."""
     for block in blocks:
         pitch_deg = (block.operating and block.operating.pitch_deg) or 0
-        sign = -1 if "pitch1_deg" in _flipped(stated, _shown(state, stated)) else 1
-        if not state.pitch_doubted and not block.left_out and sign * pitch_deg < NEGATIVE_PITCH_DEG:
+        if state.corrections and "pitch1_deg" in _flipped(stated, _shown(state, stated)):
+            pitch_deg = -pitch_deg
+        if not state.pitch_doubted and not block.left_out and pitch_deg < NEGATIVE_PITCH_DEG:
             state.pitch_doubted, state.checking, state.suspect = True, bool(state.names), True
             state.found = _report(state, stated)
     state.held += blocks

@@ -25,7 +25,8 @@ def block_message(
     if found_hz is None or layout.names[layout.sideways or 0] not in message.channels:
         return message
     state.tower_readings += 1
-    return replace(message, tower_hz=found_hz)
+    message.tower_hz = found_hz
+    return message
 
 
 def idle_message(
@@ -49,11 +50,13 @@ def idle_message(
 def _measured(
     state: FeaturesState, run: Run, layout: Layout, block: OpenBlock, end: int, frame: Frame
 ) -> Features:
-    table = _rounded(harmonics(block.sums[:, : columns.ONE], block.sums[:, columns.ONE]))
+    table = harmonics(block.sums[:, : columns.ONE], block.sums[:, columns.ONE])
+    largest = np.abs(table).max(axis=1, keepdims=True)
+    table = _rounded(table, largest)
     faults: dict[int, ChannelFault] = stuck_columns(block.plateaus, end - block.first)
-    faults |= dict.fromkeys(
-        np.flatnonzero(~(np.abs(table).max(axis=1) < ch.LARGEST_VALUE)).tolist(), "missing"
-    )
+    for column, size in enumerate(largest.ravel().tolist()):
+        if not size < ch.LARGEST_VALUE:
+            faults[column] = "missing"
     channels: dict[str, Harmonics] = dict(
         zip(layout.names, map(tuple, table.tolist()), strict=True)
     )
@@ -86,7 +89,7 @@ def described(block: Features, blades: int) -> Features:
     """In place, fill in the operating point and the Coleman fingerprints from its channels."""
     assert block.operating is not None
     have = block.channels or block.idling
-    mean = {name: harmonics[0] for name, harmonics in have.items()}
+    mean = {name: row[0] for name, row in have.items()}
     pitch = [mean[name] for name in ch.pitch_channels(blades) if name in mean]
     block.operating = OperatingPoint(
         rotor_speed_rpm=mean.get(ch.SPEED) or block.operating.rotor_speed_rpm,
@@ -130,15 +133,13 @@ def _stamp(run: Run, frame: Frame) -> GatewayStamp | None:
     )
 
 
-def _rounded(table: np.ndarray) -> np.ndarray:
+def _rounded(table: np.ndarray, largest: np.ndarray) -> np.ndarray:
     """Seven digits of each row's largest value: all that float32 samples hold, and shorter JSON."""
-    largest = np.abs(table).max(axis=1, keepdims=True)
     scale = 10.0 ** (6 - np.floor(np.log10(np.maximum(largest, 1e-12))))
     return np.rint(table * scale) / scale
 
 
 def _fingerprint(roots: np.ndarray) -> Fingerprint:
-    q0, q0_1p, q, q_1p, q_2p = map(
-        tuple, fingerprint(roots).view(float).reshape(-1, 2).round(4).tolist()
-    )
+    parts = (np.rint(fingerprint(roots).view(float) * 1e4) / 1e4).tolist()
+    q0, q0_1p, q, q_1p, q_2p = zip(parts[::2], parts[1::2], strict=True)
     return Fingerprint(q0_knm=q0[0], q0_1p_knm=q0_1p, q_knm=q, q_1p_knm=q_1p, q_2p_knm=q_2p)

@@ -23,8 +23,11 @@ def count_plateaus(
     Rows are counted from the second of ``samples``. A key is ``column << 32 | the value's bits``.
     """
     same = samples[1:] == samples[:-1]
-    rows, columns = np.divmod(np.flatnonzero(same[1:] & same[:-1] & is_sensor), samples.shape[1])
-    rows, columns = rows[used[rows]], columns[used[rows]]
+    rows, columns = np.divmod(np.flatnonzero(same[1:] & same[:-1]), samples.shape[1])
+    counted = is_sensor[columns] & used[rows]
+    if not counted.any():
+        return {}
+    rows, columns = rows[counted], columns[counted]
     segments = np.searchsorted(segment_starts, rows, side="right") - 1
     bits = samples[rows + 1, columns].view(np.uint32)
     keys, counts = np.unique(segments << 40 | columns << 32 | bits, return_counts=True)

@@ -12,8 +12,9 @@ from ...schemas.fleet import Fleet
 from ...schemas.frames import Frame
 from ...schemas.operations import Control
 from ...schemas.rejections import Rejection
+from ...schemas.settings import TurbineSettings
 from . import conventions
-from .blocks import absorb, end_run
+from .blocks import absorb, end_run, may_report
 from .direction import await_direction
 from .integrate import Piece, integrate
 from .layout import Layout, layout_of
@@ -24,6 +25,9 @@ MAX_DRIFT_S: Final = 1.0  # our choice
 """Times inside a run are counted in samples. Once the frames' clock is this far off, it ends."""
 ROWS_A_PASS: Final = 8_000  # our choice
 """Enough to spread NumPy's cost for each call, few enough to stay in the processor's cache."""
+WAITING_BYTES: Final = 16_000  # our choice
+WAITING_S: Final = 8.0  # our choice; less than any idling rotor takes for a turn
+"""Samples that can complete no message wait for so many more, which share a piece's cost."""
 
 
 class FeaturesStage:
@@ -91,7 +95,7 @@ class FeaturesStage:
                         state, layout_of(each.channels, settings, bool(known.reversed)), each
                     )
             if frame.last:
-                batch.flush()
+                batch.catch_up(state, settings, frame)
                 batch.features += conventions.release(known, settings, final=True)
         batch.close_piece()
 
@@ -128,7 +132,7 @@ class _Batch:
             or abs(run.start_s + run.received / run.rate_hz - start_s) > MAX_DRIFT_S
         ):
             if run is not None:
-                self.flush()
+                self.catch_up(state, layout.stated, frame)
                 if last := end_run(state, run, layout_of(run.channels, layout.stated), frame):
                     self.features += conventions.release(state.conventions, layout.stated, last)
                 state.trouble = state.trouble if continues else "missing_data"
@@ -144,20 +148,30 @@ class _Batch:
         if run.received - run.integrated >= ROWS_A_PASS:
             self.flush()
 
-    def close_piece(self) -> None:
+    def close_piece(self, may_wait: bool = True) -> None:
         piece, self._open = self._open, None
         if piece is None:
             return
-        if piece.ready <= 0:
-            piece.run.tail = b"".join(piece.data)
+        ready, run = piece.ready, piece.run
+        few = ready * piece.layout.row_bytes < WAITING_BYTES and ready < WAITING_S * run.rate_hz
+        if ready <= 0 or (few and may_wait and not may_report(piece)):
+            run.tail = b"".join(piece.data)
             return
         self._waiting[piece.layout].append(piece)
-        self._rows += piece.ready + 1
+        self._rows += ready + 1
         if self._rows >= ROWS_A_PASS:
             self.flush()
 
+    def catch_up(self, state: FeaturesState, stated: TurbineSettings, frame: Frame) -> None:
+        """Integrate all that a run holds, since ``frame`` is its last or has broken it off."""
+        if self._open is None and (run := state.run):
+            layout = layout_of(run.channels, stated, run.reversed)
+            self._open = Piece.after_tail(state, run, layout)
+            self._open.frames.append(frame)
+        self.flush()
+
     def flush(self) -> None:
-        self.close_piece()
+        self.close_piece(may_wait=False)
         for layout, pieces in self._waiting.items():
             for segment in integrate(pieces, layout):
                 absorb(segment, self.features)

@@ -1,4 +1,4 @@
-"""What the features stage remembers of a turbine: running integrals, and hardly a raw sample."""
+"""What the features stage remembers of a turbine: running integrals, and few raw samples."""
 
 from typing import Any, Literal
 
@@ -56,7 +56,7 @@ class Run(Struct):
     integrated: int = 1
     """The next sample to integrate. A sample needs both neighbours, so the first is skipped."""
     tail: bytes = b""
-    """The latest rows, as they came."""
+    """The rows that wait to be integrated, as they came, after a margin of earlier ones."""
     spikes: dict[str, int] = {}
     """How many were mended since the last block, by channel."""
     turns: float = 0.0

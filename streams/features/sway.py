@@ -14,7 +14,7 @@ FIRST_READINGS: Final = 8  # our choice
 FIRST_BLOCKS: Final = 40  # our choice
 EVERY_BLOCKS: Final = 20  # our choice
 """A tower hardly changes. Past either of the first two, a spell begins only so often."""
-_RAW_BYTES: Final = 1024  # our choice
+_RAW_BYTES: Final = 8192  # our choice
 
 
 def begin(state: FeaturesState, run: Run, layout: Layout, first: int) -> None:
@@ -26,7 +26,8 @@ def begin(state: FeaturesState, run: Run, layout: Layout, first: int) -> None:
 
 
 def keep(sway: Sway, rate_hz: float, layout: Layout, samples: np.ndarray) -> None:
-    sway.raw += samples.take((layout.sideways or 0, STEP), axis=1).tobytes()
+    column, width = layout.sideways or 0, samples.shape[1]
+    sway.raw += samples[:, column : STEP + 1 : width + STEP - column].tobytes()
     if len(sway.raw) > _RAW_BYTES:
         _sum_down(sway, _group(rate_hz))
 
@@ -48,8 +49,8 @@ def tower_hz(run: Run, blades: int, end: int) -> float | None:
 
 def _sum_down(sway: Sway, group: int) -> None:
     whole = len(sway.raw) - len(sway.raw) % (16 * group)
-    sums = np.frombuffer(sway.raw[:whole]).reshape(-1, group, 2).sum(axis=1)
-    sway.sums, sway.raw = sway.sums + sums.astype("<f4").tobytes(), sway.raw[whole:]
+    sums = np.frombuffer(sway.raw[:whole], complex).reshape(-1, group).sum(axis=1)
+    sway.sums, sway.raw = sway.sums + sums.astype("<c8").tobytes(), sway.raw[whole:]
 
 
 def _group(rate_hz: float) -> int:

@@ -14,6 +14,7 @@ from rotortrim.schemas.features import Features
 from rotortrim.schemas.fleet import Fleet
 from rotortrim.simulator.faults import PitchError, Shutdown
 from rotortrim.simulator.turbine import SimulatedTurbine
+from rotortrim.streams.features.stage import FeaturesStage
 from rotortrim.streams.local import LocalPipeline
 from rotortrim.streams.state_codec import StateCodec
 from tests.streams.features.signals import framed
@@ -99,3 +100,19 @@ def test_state_that_is_stored_and_read_after_every_frame_gives_the_same_results(
     frames = framed(channels(), range(0, ROWS, 70), rate_hz=10.0)
     batches = [[frame] for frame in frames]
     assert results(batches, reload) == results(batches)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_samples_that_wait_delay_no_message(seed):
+    faults = [Shutdown(onset_s=150, end_s=330)]
+    signals = SimulatedTurbine(faults=faults, seed=seed).run(ROWS / 10)
+    frames = framed({k: v for k, v in signals.items() if k != "time_s"}, rate_hz=10.0)
+    del frames[500:505]
+    stage, states, ends_s = FeaturesStage(Fleet()), {}, []
+    for frame in frames:
+        for message in stage.step(states, [frame]):
+            if isinstance(message, Features):
+                ends_s.append((message.end_s, frame.start_s))
+    assert len(ends_s) > 15
+    # A sample needs 13 after it. The gap alone is noticed later, and ends a block early.
+    assert all(now_s - 1.4 < end_s for end_s, now_s in ends_s if now_s != 505)
