@@ -1,4 +1,4 @@
-"""Array types, and the two conversions at the borders of messages."""
+"""Array types, and the conversions at the borders of messages."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -19,3 +19,10 @@ def from_pairs(pairs: Any) -> ComplexArray:
 
 def to_pairs(values: Iterable[complex]) -> tuple[Pair, ...]:
     return tuple((float(value.real), float(value.imag)) for value in values)
+
+
+def seven_digits(values: FloatArray, sizes: np.ndarray) -> FloatArray:
+    """Of their sizes: all that float32 samples hold. The JSON is shorter, and the order of a sum,
+    which a batch can change, does not show."""
+    scale = 10.0 ** (6 - np.floor(np.log10(np.maximum(sizes, 1e-12))))
+    return np.rint(values * scale) / scale

@@ -34,10 +34,11 @@ class LocalPipeline:
 
     def feed(self, frames: Sequence[Frame]) -> list[Output]:
         outputs = self._features.step(self.features_states, frames)
-        for features in [output for output in outputs if isinstance(output, Features)]:
-            detected = self._detect.step(self.detect_states, [features])
-            outputs += detected
-            outputs += self._steer([item for item in detected if isinstance(item, Diagnosis)])
+        blocks = [output for output in outputs if isinstance(output, Features)]
+        for detected in self._detect.step(self.detect_states, blocks):
+            outputs.append(detected)
+            if isinstance(detected, Diagnosis):
+                outputs += self._steer([detected])
         return outputs
 
     def acknowledge(self, acks: Sequence[Ack]) -> list[Output]:

@@ -11,11 +11,12 @@ import numpy as np
 from msgspec import Struct
 
 from ..estimation import generic
-from ..estimation.evidence import Cells
+from ..estimation.evidence import facts_of
 from ..estimation.gains import Knowledge
 from ..estimation.hypotheses import CAUSES
 from ..estimation.noise import Noise
 from ..estimation.observation import Observation
+from ..estimation.weighing import Weighing
 from .limits import MARGIN, NINETEEN_IN_TWENTY, Limits
 
 SPELL_BLOCKS: Final = 16  # our choice; a speed that is 0.2 % out turns the phase by 70° in these
@@ -52,15 +53,15 @@ class Amplitudes(Struct):
             self.spells = np.concatenate([self.spells[1 - SPELLS :], 0 * self.spells[:1]])
             self.blocks = 0
         noise.previous = noise.previous if continues else None
-        values = seen.values[[seen.names.index(name) for name in design.names]]
-        facts = Cells.of(seen, values, 0, [0] * design.blades).facts
-        expected = generic.noise_scale(design, facts, known.like)[0] ** 2
-        phases = known.phases(facts)[0]
-        weighed = noise.weigh(design, values, expected, np.zeros(len(values)), phases)
+        values = seen.of(design.names)
+        facts = np.array([facts_of(seen, 0, [0] * design.blades)])
+        expected = generic.noise_scale(design, facts, known.like) ** 2
+        weighing = Weighing([noise], design, expected, known.phases(facts))
+        weighed = weighing.weigh(values[None], 0 * expected)
         if weighed is None or noise.count < 4:
             return
         effects = known.gains(facts).value[0] * [[limits.pitch_rad], [limits.mass_kg_m]]
-        filters = effects.conj() @ np.linalg.inv(noise.covariance(design, weighed[1], None, phases))
+        filters = effects.conj() @ np.linalg.inv(weighing.covariance(weighed[1])[0])
         self.spells[-1] += np.column_stack([filters @ values, (filters * effects).sum(axis=1)])
         self.blocks += 1
 

@@ -1,5 +1,6 @@
 """A bank of CUSUMs (Page 1954), for each fault's direction, sign and size, and the GLR onset."""
 
+from collections.abc import Sequence
 from typing import Final, Self
 
 import numpy as np
@@ -30,14 +31,19 @@ class Cusums(Struct):
     def at_rest(cls, templates: int) -> Self:
         return cls(np.zeros((len(SIZES), templates)), np.zeros((2, templates, 0), np.float32))
 
-    def update(self, scores: FloatArray, threshold: float, window: int) -> float:
-        """Add one block and keep ``window``. Gives the highest level over the threshold."""
-        self.levels = np.maximum(
-            self.levels + np.minimum(_RATIOS @ scores, MAX_STEP * threshold), 0
-        )
-        latest = scores[..., None].clip(-1e30, 1e30)
-        self.scores = np.concatenate([self.scores, latest], axis=2, dtype=np.float32)[..., -window:]
-        return float(self.levels.max()) / threshold
+
+def update(
+    banks: Sequence[Cusums], scores: FloatArray, thresholds: FloatArray, windows: Sequence[int]
+) -> list[float]:
+    """Add one block to each bank, which keeps its window of them. Gives each one's highest level
+    over its threshold."""
+    rises = np.minimum(_RATIOS @ scores, MAX_STEP * thresholds[:, None, None])
+    levels = np.maximum(np.array([bank.levels for bank in banks]) + rises, 0)
+    latest = scores[..., None].clip(-1e30, 1e30).astype(np.float32)
+    for bank, own, last, window in zip(banks, levels, latest, windows, strict=True):
+        bank.levels = own.copy()
+        bank.scores = np.concatenate([bank.scores, last], axis=2)[..., -window:]
+    return (levels.max(axis=(1, 2)) / thresholds).tolist()
 
 
 def changed_blocks(scores: FloatArray) -> int:

@@ -1,6 +1,7 @@
 """From the false-alarm budget and the rotor's size to every threshold, and to detection limits."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Final, NamedTuple
 
@@ -72,18 +73,19 @@ class Limits(NamedTuple):
             return MIN_GAIN_ERROR
         return MIN_DELAY_RAD[fault.axis] / self.like.rated_speed
 
-    def templates(self, design: Design, effects: ComplexArray) -> ComplexArray:
-        """From the effects of ``Expectation.errors`` to those of the smallest faults: each blade's
-        pitch, three lines of mass, and each gauge's faults."""
-        directions, kinds, which = _directions(design)
-        sizes = np.array([self.pitch_rad, self.mass_kg_m, *map(self.gauge, kinds)])
-        return sizes[which, None] * (directions @ effects)
+
+def templates(limits: Sequence[Limits], design: Design, effects: ComplexArray) -> ComplexArray:
+    """By turbine, from the effects of ``Expectation.errors`` to those of the smallest faults: each
+    blade's pitch, three lines of mass, and each gauge's faults."""
+    directions, kinds, which = _directions(design)
+    sizes = np.array([[own.pitch_rad, own.mass_kg_m, *map(own.gauge, kinds)] for own in limits])
+    return (sizes[:, which, None] * (directions @ effects.view(float))).view(complex)
 
 
 @lru_cache(maxsize=256)
 def _directions(design: Design) -> tuple[np.ndarray, list[GaugeFault], np.ndarray]:
     """Unit templates, one gauge's faults for each axis, and which size each template takes."""
-    eye = np.eye(design.faults + len(design.kinds), dtype=complex)
+    eye = np.eye(design.faults + len(design.kinds))
     lines = np.array([[1, 0], [0.5, 0.75**0.5], [-0.5, 0.75**0.5]])
     gauges = [eye[design.faults + design.errors_of(fault)[0]] for fault in design.gauge_faults]
     kinds = list(dict.fromkeys(fault._replace(blade=0) for fault in design.gauge_faults))
@@ -102,10 +104,11 @@ def detection_limit(found: Estimate, cause: str, span: slice, limits: Limits) ->
     top, reach = max(account.score for account in accounts), 0.0
     # A spread between blades is at most √2 times the length of the pitch parameters.
     unit = math.sqrt(2) if cause == "pitch" else 1.0
-    for account in accounts:
-        variances = np.linalg.eigvalsh(account.faults.part(span).covariance).clip(1e-300)
+    spreads = np.linalg.eigvalsh([account.faults.covariance[span, span] for account in accounts])
+    for account, variances in zip(accounts, np.maximum(spreads, 1e-300).tolist(), strict=True):
+        volume = sum(2 * math.log(prior) - math.log(variance) for variance in variances)
         needed = max(limits.evidence() * (account.score == top), MARGIN)
-        needed += priors.FAULT_COST + np.log(prior**2 / variances).sum() / 2 - (top - account.score)
+        needed += priors.FAULT_COST + volume / 2 - (top - account.score)
         if needed > 0:
             sd = unit * max(1 / variances[-1] - 1 / prior**2, 1e-300) ** -0.5
             reach = max(reach, (math.sqrt(2 * needed) + NINETEEN_IN_TWENTY) * sd)

@@ -1,4 +1,4 @@
-"""One rotor's evidence and noise, moved on block by block, with CUSUMs on what the fit leaves.
+"""One rotor's evidence, noise, fit and CUSUMs. ``production.py`` moves them on block by block.
 
 When a CUSUM crosses, the evidence is parted at the likeliest onset. That only asks a question: the
 next fits say what changed, if anything did.
@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from ..arrays import ComplexArray, FloatArray
-from ..estimation import generic, priors
+from ..estimation import priors
 from ..estimation.estimate import Estimate, Expectation, estimate
 from ..estimation.evidence import (
     BLOCKS,
@@ -18,24 +18,22 @@ from ..estimation.evidence import (
     SECONDS,
     TIME,
     TRIM,
-    WEIGHT,
     Cells,
     Change,
     Evidence,
+    facts_of,
 )
-from ..estimation.gains import Gains, Knowledge
+from ..estimation.gains import Knowledge
 from ..estimation.generic import Size
 from ..estimation.hypotheses import Guess
 from ..estimation.noise import MAX_RISE, Noise
 from ..estimation.observation import Observation
 from ..estimation.wiring import wirings_of
 from .cusum import Cusums, changed_blocks, steps
-from .limits import Limits
+from .residuals import Basis, compare
 
 GUST_BLOCKS: Final = 8  # our choice, checked by false_alarms.py
 PLAIN_STEP: Final = 60.0  # our choice, checked by trim_safety.py; in χ²
-PERSISTENCE: Final = 8  # our choice, checked by installed.py
-"""An error in the fit lasts about this many blocks, so to a CUSUM it is this many times noise."""
 
 
 class Monitor(Struct):
@@ -151,60 +149,19 @@ class Monitor(Struct):
         else:
             names = tuple(name for name in names if name == "shaft_mean")
         if names and weight:
-            values = seen.values[[seen.names.index(name) for name in names]]
-            block = Cells.of(seen, values, time_s, trim.round(3).tolist())
+            facts = np.array([facts_of(seen, time_s, trim.round(3).tolist())])
             sd = np.array([priors.IDLE_SD[name.endswith("q_2p")] for name in names]) * weight
-            block.facts[0, IDLE], block.variances[0] = 1, (sd if sure else 4 * sd) ** 2
-            self.evidence.add(block, names)
+            facts[0, IDLE], variances = 1, (sd if sure else 4 * sd) ** 2
+            self.evidence.add(Cells(facts, seen.of(names)[None], variances[None]), names)
 
-    def add(
-        self, known: Knowledge, seen: Observation, time_s: float, limits: Limits, alarmed: bool
-    ) -> tuple[ComplexArray, Gains]:
-        """Take a block of production. Gives its observables less all but the rotor's faults."""
-        design, noise = known.design, self.noise
-        assert noise is not None
-        values = (
-            seen.values
-            if seen.names == design.names
-            else seen.values[[seen.names.index(n) for n in design.names]]
-        )
-        block = Cells.of(seen, values, time_s, self.trim.tolist())
-        gains = known.gains(block.facts)
-        effects, residual, slack, faults = self._compare(known, gains, values, time_s)
-        signature = None if gains.noise is None else gains.noise[0] / seen.duration_s
-        wirings, expected = wirings_of(design.names), signature
-        if expected is None:
-            scale = generic.noise_scale(design, block.facts, known.like)[0]
-            expected = scale[wirings.sources[noise.wiring]] ** 2
-        wiring, lone = noise.wiring, noise.previous is None
-        phases = known.phases(block.facts)[0] if signature is None else 1.0
-        weighed = noise.weigh(design, residual, expected, 0.1 * slack, phases)
-        self.level = 0.0
-        if signature is not None and noise.refutes_start(design, wiring):
-            self.evidence.recent, self.expectation = self.evidence.recent[: -noise.count], None
-            weighed = None
-        was_lone, self.lone = self.lone, lone and weighed is not None
-        if weighed is None:
-            return residual + faults, gains
-        level, block.variances[0] = weighed[0], weighed[1] * design.real_noise
-        block.facts[0, WEIGHT] /= level
+    def keep(self, block: Cells, was_lone: bool) -> None:
+        """Add a weighed block of production, in place of a lone one that it shows to be wild."""
+        evidence = self.evidence
         if was_lone:
-            last = self.evidence.recent[-1:].renamed(self.evidence.names, design.names)
+            last = evidence.recent[-1:].renamed(evidence.names, self.names)
             if (block.variances > MAX_RISE / 2 * last.variances).any():
-                self.evidence.recent = self.evidence.recent[:-1]
-        self.evidence.add(block, design.names)
-        if self.expectation is not None:
-            wired = None if signature is None else wirings.matrices(signature, noise.wiring)
-            covariance = noise.covariance(design, block.variances[0], wired, phases)
-            covariance += PERSISTENCE * (
-                effects.T @ self.expectation.covariance @ effects.conj() + np.diag(slack)
-            )
-            templates = limits.templates(design, effects)
-            filters = templates.conj() @ np.linalg.inv(covariance * design.noise_share)
-            scores = np.array([filters @ residual, (filters * templates).sum(axis=1)]).real
-            self.information += float(scores[1, : design.blades].min()) / limits.pitch_rad**2
-            self._sum(scores, limits, alarmed)
-        return residual + faults, gains
+                evidence.recent = evidence.recent[:-1]
+        evidence.add(block, self.names)
 
     def fit(self, known: Knowledge) -> Estimate:
         assert self.noise is not None
@@ -229,9 +186,7 @@ class Monitor(Struct):
         last = evidence.recent[-1:].renamed(evidence.names, design.names)
         if self.noise.previous is not None and len(last) and not np.isnan(last.values).any():
             # A new fit must not pass for noise.
-            self.noise.previous = self._compare(
-                known, known.gains(last.facts), last.values[0], last.facts[0, TIME]
-            )[1]
+            self.noise.previous = self._left(known, last)[0]
         return found
 
     def _seek_step_after_trim(self, known: Knowledge) -> None:
@@ -246,61 +201,26 @@ class Monitor(Struct):
         rows = rows[usable & (rows.facts[:, TIME] > self.trimmed_s)]
         if len(rows) < 3:
             return
-        left = [
-            self._compare(known, known.gains(facts[None]), values, facts[TIME])[1]
-            for facts, values in zip(rows.facts, rows.values, strict=True)
-        ]
-        jumps = steps(np.array(left) / np.sqrt(np.median(rows.variances, axis=0)))
+        jumps = steps(self._left(known, rows) / np.sqrt(np.median(rows.variances, axis=0)))
         if jumps.max() > PLAIN_STEP:
             evidence.add_change(Change(float(rows.facts[jumps.argmax() + 1, TIME]) - 1e-3))
 
-    def _compare(
-        self, known: Knowledge, gains: Gains, values: ComplexArray, time_s: float
-    ) -> tuple[ComplexArray, ComplexArray, FloatArray, ComplexArray]:
-        """Each error's effect, what the fit leaves, how unsure the gains make that, and the effect
-        of the faults since the reference: all as the sensors read them."""
-        design, fit, noise = known.design, self.expectation, self.noise
-        assert noise is not None
-        values = noise.unmixed(design, values)
-        if fit is None:
-            return np.zeros(0, complex), values, np.zeros(len(values)), 0 * values
-        wirings, wiring = wirings_of(design.names), fit.guess.wiring
-        rotor = design.fault_patterns * (gains.value[0] * fit.factors).repeat(
-            [design.blades - 1, 2], axis=0
-        )
-        effects = wirings.vectors(
-            np.concatenate([rotor, design.sensor_effects(gains.shares)[0]]), wiring
-        )
-        errors = fit.errors.copy()
-        errors[design.pitch] += self.trim @ design.basis
-        if self.evidence.weights:
-            errors[design.mass] += self.evidence.added_mass(np.array([time_s])).view(float)
-        squares = np.add.reduceat(errors[: design.faults] ** 2, [0, design.blades - 1]) * [
-            design.blades / 2,
-            1,
-        ]
-        # A gain that is only known to be small is not mended by its factor.
-        unsure = gains.stray_sd[0] ** 2 + gains.level_sd[0] ** 2 * (
-            gains.level_sd[0] >= abs(gains.value[0])
-        )
-        slack = wirings.vectors(squares @ unsure * np.maximum(abs(fit.factors), 1) ** 2, wiring, 2)
-        since = errors[: design.faults] - fit.reference
-        since[design.pitch] -= self.reference_trim @ design.basis
-        hours = min(time_s - fit.time_s, 7200) / 3600
-        residual = values - errors @ effects - hours * fit.drift
-        return (
-            effects,
-            residual,
-            slack + hours**2 * fit.drift_variance,
-            since @ effects[: design.faults],
-        )
+    def _left(self, known: Knowledge, rows: Cells) -> ComplexArray:
+        """What the fit leaves of some blocks."""
+        gains, times = known.gains(rows.facts), rows.facts[:, TIME]
+        return compare(
+            [self.basis()] * len(rows), known.design, gains, rows.values, times
+        ).residuals
 
-    def _sum(self, scores: FloatArray, limits: Limits, alarmed: bool) -> None:
-        evidence, self.cusums = self.evidence, self.cusums or Cusums.at_rest(scores.shape[1])
+    def basis(self) -> Basis:
+        assert self.noise is not None
+        return Basis(self.expectation, self.noise, self.evidence, self.trim, self.reference_trim)
+
+    def date_change(self, alarmed: bool) -> None:
+        """Part the evidence where a CUSUM that has crossed says that the rotor changed."""
+        assert self.cusums is not None
+        evidence = self.evidence
         rows = np.flatnonzero(evidence.recent.facts[:, IDLE] == 0)
-        self.level = self.cusums.update(scores, limits.threshold, len(rows))
-        if self.level < 1:
-            return
         changed, self.cusums = changed_blocks(self.cusums.scores), None
         onset_s = float(evidence.recent.facts[rows[-changed], TIME])
         known_s = [-np.inf, evidence.reference_s or -np.inf, *(c.time_s for c in evidence.changes)]

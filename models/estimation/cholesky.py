@@ -1,35 +1,63 @@
-"""LAPACK's routines for small positive definite matrices, without the checks that cost as much."""
+"""LAPACK's routines for small Hermitian matrices, without the checks that cost as much."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack as _lapack
 
-from ..arrays import FloatArray
+from ..arrays import ComplexArray, FloatArray
 
 lapack: Any = _lapack
 
 
-def factor_plus_one(information: FloatArray) -> FloatArray:
-    """The lower factor of a symmetric matrix plus the identity. The matrix is overwritten."""
-    if not information.size:
-        return information
-    information.flat[:: len(information) + 1] += 1
-    lower, failed = lapack.dpotrf(information.T, lower=1, overwrite_a=1)
+@lru_cache(maxsize=512)
+def identity(size: int) -> FloatArray:
+    """Shared, and so read-only."""
+    eye = np.eye(size)
+    eye.flags.writeable = False
+    return eye
+
+
+def diagonals(matrices: np.ndarray) -> Any:
+    """A view that can be written, if the matrices are contiguous."""
+    size = matrices.shape[-1]
+    return matrices.reshape(*matrices.shape[:-2], size * size)[..., :: size + 1]
+
+
+def factor(matrix: np.ndarray) -> Any:
+    """The lower factor of a positive definite matrix."""
+    routine = lapack.zpotrf if matrix.dtype.kind == "c" else lapack.dpotrf
+    lower, failed = routine(matrix, 1) if matrix.size else (matrix, 0)
     if failed:
         raise np.linalg.LinAlgError("not positive definite")
     return lower
 
 
-def solve_lower(lower: FloatArray, sides: FloatArray, transposed: bool = False) -> FloatArray:
-    return lapack.dtrtrs(lower, sides, lower=1, trans=int(transposed))[0] if lower.size else sides
+def solve_lower(lower: np.ndarray, sides: np.ndarray, adjoint: bool = False) -> Any:
+    routine = lapack.ztrtrs if lower.dtype.kind == "c" else lapack.dtrtrs
+    return routine(lower, sides, 1, 2 * adjoint)[0] if lower.size else sides
 
 
 def solve_factored(lower: FloatArray, side: FloatArray) -> FloatArray:
-    return lapack.dpotrs(lower, side, lower=1)[0]
+    return lapack.dpotrs(lower, side, 1)[0]
 
 
 def inverse(lower: FloatArray) -> FloatArray:
     """Of the matrix that was factored."""
-    half = lapack.dtrtri(lower, lower=1)[0] if lower.size else lower
+    half = lapack.dtrtri(lower, 1)[0] if lower.size else lower
     return half.T @ half
+
+
+def whitening(covariances: ComplexArray) -> ComplexArray:
+    """For each covariance, the matrix that makes rows of such noise white: the transposed inverse
+    of its lower factor."""
+    return np.array([lapack.ztrtri(factor(each), 1, 0, 1)[0].T for each in covariances])
+
+
+def eigen(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A symmetric matrix's values in rising order, and its vectors as columns."""
+    values, vectors, failed = lapack.dsyevd(matrix, 1, 1)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return values, vectors

@@ -42,6 +42,10 @@ class Design:
         self.faults = blades + 1
         """The number of the rotor's parameters: those of pitch, then the mass as two."""
         self.pitch, self.mass = slice(0, blades - 1), slice(blades - 1, blades + 1)
+        self.fault_of = np.repeat([0, 1], [blades - 1, 2])
+        """For each of those parameters: 0 for pitch, 1 for mass."""
+        self.squared_asymmetries = np.where(self.fault_of, 1, blades / 2)
+        """Of one unit of each."""
         self.axes = tuple(axis for axis in AXES if f"{axis}_mean" in map(of_all_blades, names))
         self.drifting = (*self.axes, *["shaft"] * ("shaft_mean" in names))
         """The gauges that turn with the rotor, whose offsets look like a fault."""
@@ -110,15 +114,17 @@ class Design:
 
     def shares(self, loads: FloatArray, speed: FloatArray) -> ComplexArray:
         """By cell, row and observable, from ``LOADS`` in N·m and the speed in rad/s."""
-        shares = (loads @ self._shares).reshape(len(loads), 5, -1)
+        shares = (
+            (loads[:, None] @ self._shares.view(float)).view(complex).reshape(len(loads), 5, -1)
+        )
         shares[:, ONE] = 1
         shares[:, LAGGING:] *= (speed[:, None] ** [1, 2])[..., None]
-        return np.asarray(shares, complex)
+        return shares
 
     def turned_onto_edge(self, flap: FloatArray) -> ComplexArray:
         """The ``OTHER`` row for a flapwise load alone."""
         count = len(self.names)
-        return np.asarray(flap @ self._shares[:3, OTHER * count : (OTHER + 1) * count], complex)
+        return (flap[..., None] * self._shares[:3, OTHER * count : (OTHER + 1) * count]).sum(axis=1)
 
     def sensor_effects(self, shares: ComplexArray) -> ComplexArray:
         """What one unit of each sensor's error adds, by cell, error and observable."""

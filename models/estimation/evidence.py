@@ -31,6 +31,7 @@ CELL_WIDTH: Final = 0.2  # our choice
 """In ``places``: a twelfth of the speed. A gain bends by under 1 % across that."""
 CELL_S: Final = 1800.0  # our choice
 UNLOADING_RAD: Final = np.radians(7.0)  # our estimate
+_NO_LOAD: Final = np.nan, complex(np.nan, np.nan)
 
 
 class GaugeFault(NamedTuple):
@@ -66,17 +67,6 @@ class Cells(Struct):
     values: np.ndarray
     variances: np.ndarray
 
-    @classmethod
-    def of(
-        cls, seen: Observation, values: ComplexArray, time_s: float, trim: Sequence[float]
-    ) -> Self:
-        """One block, not yet weighed."""
-        facts = [seen.duration_s, 1, seen.duration_s, time_s, 0, *seen.point]
-        for axis in AXES:
-            mean, one_p = seen.loads.get(axis, (np.nan, complex(np.nan, np.nan)))
-            facts += mean, one_p.real, one_p.imag
-        return cls(np.array([[*facts, *trim]]), values[None], np.ones((1, len(values))))
-
     def __len__(self) -> int:
         return len(self.facts)
 
@@ -100,8 +90,9 @@ class Cells(Struct):
 
     def pooled(self, groups: np.ndarray) -> "Cells":
         """One cell for each number in ``groups``."""
-        order = np.argsort(groups, kind="stable")
-        cells, starts = self[order], np.flatnonzero(np.diff(groups[order], prepend=-1))
+        order = groups.argsort(kind="stable")
+        cells, sizes = self[order], np.bincount(groups)
+        starts = (sizes.cumsum() - sizes)[sizes > 0]
         weights = cells.facts[:, :1]
         totals = np.add.reduceat(weights, starts)
         facts = np.add.reduceat(cells.facts * weights, starts) / totals
@@ -112,6 +103,15 @@ class Cells(Struct):
         )
 
 
+def facts_of(seen: Observation, time_s: float, trim: Sequence[float]) -> list[float]:
+    """Of one block, not yet weighed."""
+    facts = [seen.duration_s, 1, seen.duration_s, time_s, 0, *seen.point]
+    for axis in AXES:
+        mean, one_p = seen.loads.get(axis, _NO_LOAD)
+        facts += mean, one_p.real, one_p.imag
+    return [*facts, *trim]
+
+
 def unloading(pitch: FloatArray) -> FloatArray:
     """0 at fine pitch, rising to 1 far above rated wind; halfway where no channel tells."""
     return np.where(np.isnan(pitch), 0.5, -np.expm1(-np.maximum(pitch, 0) / UNLOADING_RAD))
@@ -120,9 +120,10 @@ def unloading(pitch: FloatArray) -> FloatArray:
 def places(facts: FloatArray) -> FloatArray:
     """Coordinates of the operating point, in which gains may be wholly different 1 apart."""
     speed, pitch, power = facts[:, SPEED], facts[:, PITCH], facts[:, POWER]
-    feathering = unloading(pitch) + 2 * np.nan_to_num(pitch)
-    load = np.nan_to_num(np.log(np.maximum(power, 1e4) / speed**3) / 3)
-    return np.column_stack([np.log(speed) / 0.4, feathering, load])
+    at = np.array([np.log(speed) / 0.4, 2 * pitch, np.log(np.maximum(power, 1e4) / speed**3) / 3])
+    at[np.isnan(at)] = 0
+    at[1] += unloading(pitch)
+    return at.T
 
 
 class Evidence(Struct):
@@ -198,16 +199,17 @@ class Evidence(Struct):
         """Rows that differ between any two cells that must never be averaged."""
         times = [change.time_s for change in self.changes] + [since for since, *_ in self.weights]
         times = sorted([*times, self.reference_s or 0.0])
-        facts, missing = cells.facts, np.isnan(cells.variances)
-        spell = np.searchsorted(times, facts[:, TIME])
-        lacks = np.c_[missing, np.isnan(facts)] @ 2.0 ** np.arange(
-            facts.shape[1] + missing.shape[1]
-        )
-        return np.c_[np.rint(facts[:, TRIM] * 1e5), spell, facts[:, IDLE], lacks]
+        facts = cells.facts
+        spell = np.searchsorted(times, facts[:, TIME, None])
+        lacks = np.isnan(np.concatenate([cells.variances, facts], axis=1))
+        parts = np.rint(facts[:, TRIM] * 1e5), spell, facts[:, IDLE, None], np.packbits(lacks, 1)
+        return np.concatenate(parts, axis=1)
 
     def _binned(self, cells: Cells) -> Cells:
-        bins = np.floor(np.c_[places(cells.facts) / CELL_WIDTH, cells.facts[:, TIME] / CELL_S])
-        return cells.pooled(_numbered(np.c_[self._kinds(cells), bins]))
+        bins = places(cells.facts) / CELL_WIDTH, cells.facts[:, TIME, None] / CELL_S
+        return cells.pooled(
+            _numbered(np.floor(np.concatenate([self._kinds(cells), *bins], axis=1)))
+        )
 
     def _thinned(self, cells: Cells) -> Cells:
         """Join the cells that blur each other least; of two far apart, give the lighter one up."""
@@ -239,5 +241,6 @@ class Evidence(Struct):
 
 def _numbered(rows: np.ndarray) -> np.ndarray:
     """The same number for equal rows."""
-    numbers: dict[tuple[float, ...], int] = {}
-    return np.array([numbers.setdefault(tuple(row), len(numbers)) for row in rows.tolist()])
+    numbers: dict[bytes, int] = {}
+    keys = np.add(rows, 0.0, order="C").view(f"V{8 * rows.shape[1]}").ravel().tolist()  # No −0.
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)

@@ -1,8 +1,10 @@
 """What is expected of each gain in each cell, and how surely: from a signature, or from physics."""
 
 import math
+from collections.abc import Hashable, Sequence
+from copy import copy
 from functools import lru_cache
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, Self
 
 import numpy as np
 
@@ -61,7 +63,7 @@ class Gains(NamedTuple):
     noise: ComplexArray | None
     """A signature's covariance, times seconds."""
     shares: ComplexArray
-    off_curve: bool
+    off_curve: np.ndarray
 
 
 class Knowledge:
@@ -83,7 +85,7 @@ class Knowledge:
         assumed = bool(signature and signature.from_nameplate)
         moment = None if assumed and size.weight else signature and signature.blade_moment_kg_m
         self.like = Similarity(size, self.tower_hz, moment)
-        self.scale_sd = float(np.hypot(signature.scale_sd if signature else 0, SISTER_SD))
+        self.scale_sd = math.hypot(signature.scale_sd if signature else 0, SISTER_SD)
         self.shared_errors = signature.shared_errors if signature else ()
         self.azimuth_sd, self.fault_share = priors.AZIMUTH_SD_RAD, 1.0
         """A job that knows more or less than the stream may set these: the error of the azimuth's
@@ -91,6 +93,20 @@ class Knowledge:
         told = size.tower_hz or turbine.tower_frequency_hz
         self.lacks_tower = bool(assumed and not told and self.design.is_sway.any())
         """Until its frequency is known, a nameplate cannot even give the sign of the sway."""
+
+    @property
+    def kind(self) -> Hashable:
+        """Equal for turbines whose gains differ only by ``like``."""
+        return self.design, self.covered, self.table, self.lacks_tower, not self.tower_hz
+
+    @classmethod
+    def stacked(cls, turbines: Sequence[Self]) -> Self:
+        """Of turbines of one ``kind``, for the gains and phases of one cell of each."""
+        if len(turbines) == 1:
+            return turbines[0]
+        known = copy(turbines[0])
+        known.like = Similarity.stacked([each.like for each in turbines])
+        return known
 
     def phases(self, facts: FloatArray) -> ComplexArray:
         """By cell, how far the tower turns each observable's answer to a load."""
@@ -105,12 +121,10 @@ class Knowledge:
         if table is None:
             gains = generic.generic_gains(design, facts, shares, self.like)
             signed = np.zeros(gains[:, :, 0].shape, bool)
-            return _gains(gains, _usual_bend(facts) * gains[:, 0, 0], signed, None, shares, False)
-        if len(facts) == 1:  # A fleet's blocks come at the same few points again and again.
-            known = _signed_near(design, self.covered, table, _rounded(facts[0], table))
-        else:
-            known = _signed(design, self.covered, table, facts[:, POINT], facts[:, IDLE])
-        gains, curvature, signed = known.gains.copy(), known.curvature, known.signed
+            bend = _usual_bend(facts) * gains[:, 0, 0]
+            return _gains(gains, bend, signed, None, shares, signed[:, 0, 0])
+        known = _signed(design, self.covered, table, facts[:, POINT], facts[:, IDLE])
+        gains, curvature, signed = known.gains, known.curvature, known.signed
         if known.flap is not None and "flap" in design.axes:
             gains[:, 0, 0] -= design.turned_onto_edge(loads[:, :3] - known.flap)
         if self.type_hz and design.is_sway.any():
@@ -149,7 +163,7 @@ class _Signed(NamedTuple):
     signed: np.ndarray
     noise: ComplexArray | None
     flap: FloatArray | None
-    off_curve: bool
+    off_curve: np.ndarray
 
 
 def _signed(
@@ -161,36 +175,21 @@ def _signed(
 ) -> _Signed:
     response, (own, floors) = table.at(points, covered), _columns(design, covered)
     gains = np.zeros((len(points), 2, 3, len(design.names)), complex)
-    curvature, signed = np.zeros_like(gains[:, 0, 0]), np.zeros(gains[:, :, 0].shape, bool)
+    curvature, signed = (
+        np.zeros(gains[:, 0, 0].shape, complex),
+        np.zeros(gains[:, :, 0].shape, bool),
+    )
     value, sd = response.gains[:, : MASS + 1 : 2], response.gains[:, PITCH_SD:].real
     gains[:, :, 0, own], curvature[:, own] = value, response.gains[:, CURVATURE]
     shares = STATED_SHARES if table.has_noise else STATED_SHARES.max()
     gains[:, :, 1:, own] = np.hypot(shares * sd[:, :, None], floors * abs(value[:, :, None]))
     if "flap_mean" in design.names:
-        leak = np.outer(abs(gains[:, 0, 0, design.names.index("flap_mean")]), _leaks(design))
+        leak = abs(gains[:, 0, 0, design.names.index("flap_mean"), None]) * _leaks(design)
         gains[:, 0, 1:] = np.hypot(np.real(gains[:, 0, 1:]), leak[:, None])
     near = (response.distance < FAR_OFF_CURVE) & (idle == 0)
     signed[:, :, own] = near[:, None, None] & [[table.has_pitch], [table.has_mass]]
     noise = response.noise if covered == design.names else None
-    return _Signed(
-        gains, curvature, signed, noise, response.flap, bool(response.distance[-1] > OFF_CURVE)
-    )
-
-
-@lru_cache(maxsize=4096)
-def _signed_near(
-    design: Design, covered: tuple[str, ...], table: ResponseTable, point: tuple[float | None, ...]
-) -> _Signed:
-    return _signed(design, covered, table, np.array([point[1:]], float), np.array(point[:1]))
-
-
-def _rounded(facts: FloatArray, table: ResponseTable) -> tuple[float | None, ...]:
-    """Whether it idles, and its point to within about 1 % of any gain."""
-    steps = (1, table.top_speed / 200, math.radians(0.25), table.top_power / 50, 0.02)
-    pairs = zip(facts[IDLE : POINT.stop].tolist(), steps, strict=True)
-    return tuple(
-        None if math.isnan(value + step) else round(value / step) * step for value, step in pairs
-    )
+    return _Signed(gains, curvature, signed, noise, response.flap, response.distance > OFF_CURVE)
 
 
 @lru_cache(maxsize=1024)

@@ -11,9 +11,11 @@ The forms are physics. The figures are rounded from OpenFAST runs of the NREL 5 
 """
 
 import math
+from collections.abc import Sequence
+from copy import copy
 from functools import lru_cache
 from statistics import median
-from typing import Final
+from typing import Final, Self
 
 import numpy as np
 from msgspec import Struct
@@ -104,6 +106,13 @@ class Size(Struct):
 class Similarity:
     """The few figures by which one turbine's gains scale to another's, guessed where need be."""
 
+    @classmethod
+    def stacked(cls, turbines: Sequence[Self]) -> Self:
+        """For cells of one turbine each: every figure is a column, which stands in for a number."""
+        like, figures = copy(turbines[0]), np.array([[*vars(one).values()] for one in turbines])
+        vars(like).update(zip(vars(like), figures.T[..., None], strict=True))
+        return like
+
     def __init__(self, size: Size, tower_hz: float | None, blade_moment: float | None) -> None:
         below_rated = max(1.1 * size.top_speed, math.tau * (tower_hz or 0) / TOWER_OVER_RATED)
         self.rated_speed = size.top_speed if size.has_pitched else below_rated
@@ -147,11 +156,11 @@ def is_known(observable: str) -> bool:
 def usual_loads(facts: FloatArray, like: Similarity) -> FloatArray:
     """``LOADS``, with a guess for an axis that has no gauges."""
     loads = facts[:, LOADS]
-    if not np.isnan(loads.sum()):
+    if not math.isnan(loads.sum()):
         return loads
-    per_degree = FLAP_PER_DEGREE + 0.008 * np.degrees(np.nan_to_num(facts[:, PITCH])).clip(0)
-    guess = np.outer(np.radians(like.lift) * trend(facts) / per_degree, [0.9, 0, 0, 0.1, 0, 0])
-    guess[:, 5] = -GRAVITY * like.blade_moment * (1 - facts[:, IDLE])
+    per_degree = FLAP_PER_DEGREE + 0.008 * np.degrees(np.fmax(facts[:, PITCH], 0))
+    guess = np.radians(like.lift) * (trend(facts) / per_degree)[:, None] * [0.9, 0, 0, 0.1, 0, 0]
+    guess[:, 5:] = -GRAVITY * like.blade_moment * (1 - facts[:, IDLE, None])
     return np.where(np.isnan(loads), guess, loads)
 
 
@@ -170,7 +179,7 @@ def generic_gains(
         # With next to no lift, pitch only turns the gauges, and mass only adds to the weight.
         gains[idle, 0] = 0
         gains[idle, 0, 0] = design.axis_sign * shares[idle, OTHER]
-        gains[idle, 1, 0] = shares[idle, OWN] * design.is_conjugate / like.blade_moment
+        gains[idle, 1, 0] = (shares[:, OWN] * design.is_conjugate / like.blade_moment)[idle]
     return gains
 
 
@@ -179,7 +188,7 @@ def noise_scale(design: Design, facts: FloatArray, like: Similarity) -> FloatArr
 
     Once the controller pitches against gusts, the load that all blades share moves far more.
     """
-    pitching = np.nan_to_num(np.degrees(facts[:, PITCH, None]) / 1.5).clip(0, 1)
+    pitching = np.minimum(np.fmax(facts[:, PITCH, None], 0) / math.radians(1.5), 1)
     scale = trend(facts)[:, None] * (1 + pitching * _pitching_noise(design))
     return scale * np.sqrt(abs(sway(design, facts[:, SPEED], like.tower)))
 
@@ -206,11 +215,10 @@ def _scales(design: Design, facts: FloatArray, like: Similarity) -> ComplexArray
     motion = load * np.where(design.is_sway, SWAY_M_S2 * passed, twist)
     weight = GRAVITY / np.where(design.is_mean | (design.axis_sign == 0), 1, design.blades)
     arm = np.where(design.is_sway, HEIGHT_M_S, OVERHANG_M_S) / like.rated_speed
-    arm[design.is_accelerometer] = MASS_SWAY_M / like.blade_moment
+    arm = np.where(design.is_accelerometer, MASS_SWAY_M / like.blade_moment, arm)
     swing = arm * speed**2 * passed * np.where(design.has("twist"), 0.6, 1)
     # Only once the controller pitches against the speed's 1P does a mass push the tower downwind.
     swing *= np.where(design.has("_fa"), 0.2 + unloading(facts[:, PITCH, None]), 1)
     pitch = np.where(design.is_accelerometer, motion, like.lift * lift * passed)
-    return np.stack(
-        [pitch, np.where(design.has("accel", "tower", "moment"), swing, weight)], axis=1
-    )
+    mass = np.where(design.has("accel", "tower", "moment"), swing, weight)
+    return np.array([pitch, mass]).swapaxes(0, 1)

@@ -1,6 +1,6 @@
 """Every explanation worth weighing: of the wiring, the changes, and the rotor's faults."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -8,8 +8,11 @@ from msgspec.structs import replace
 
 from ..arrays import FloatArray
 from . import priors
+from .data import Readings
 from .evidence import BLOCKS, TIME, Change
-from .fit import NEAR, Data, Explanation, Fit, Hypothesis, Linearised, descend
+from .explanations import Explanation, Explanations, Hypothesis
+from .fit import descend, promise
+from .linearised import NEAR, Linearised
 from .model import Model
 from .noise import Noise
 
@@ -36,7 +39,7 @@ class Guess(NamedTuple):
 
 
 class Weighed(NamedTuple):
-    fit: Fit
+    fit: Explanations
     causes: frozenset[str]
     """The faults that the rotor has now, under this hypothesis."""
     changes: tuple[Change, ...]
@@ -52,9 +55,9 @@ class Weighed(NamedTuple):
         return self.changes[-1] if self.changes else None
 
 
-def misfit(fit: Fit) -> float:
+def misfit(fit: Explanations) -> float:
     """By how much a fit's χ² exceeds what chance allows, and 1 if it does not."""
-    freedom = 2 * fit.at.data.present.sum()
+    freedom = 2 * np.count_nonzero(fit.at.data.present)
     return max(
         float(fit.best.chi_square / (freedom + MISFIT_ALLOWANCE * (2 * freedom) ** 0.5)), 1.0
     )
@@ -93,6 +96,8 @@ class Hypotheses:
         self, model: Model, noise: Noise, balanced: FloatArray, refuted: Collection[int]
     ) -> None:
         self._model, self._noise, self._balanced = model, noise, balanced
+        self._readings = Readings(model, noise)
+        self._hypotheses: dict[Hashable, Hypothesis] = {}
         self._wiring_odds = noise.wiring_odds(model.design)
         self._latest = model.changes[-1] if model.changes else None
         facts = model.cells.facts
@@ -111,7 +116,7 @@ class Hypotheses:
         if latest := self._latest:
             rotor = latest if latest.told else replace(latest, pitch=False, mass=False)
             still = _with(known, replace(rotor, gauges=()))
-        at = Linearised(Data(model, self._noise, guess.wiring), start)
+        at = Linearised(self._readings.wired(guess.wiring), start)
         fits = [self._fit([at], CAUSES, still if self.is_open else known)]
         if self.is_open:
             fits += self._changes(fits[0], at)
@@ -122,7 +127,7 @@ class Hypotheses:
         fresh = [Linearised(at.data, 0 * start)] if set(again) - tried else []
         fits += [self._fit([at, *fresh], CAUSES, each) for each in again if each not in tried]
         best = max(fits, key=lambda each: each.score)
-        sound = best.fit.at.holds_at(self._hypothesis((), best.changes).mean)
+        sound = best.fit.at.holds_at(self._balance())
         if not sound or misfit(best.fit) > 1 or guess.wiring != self._noise.wiring:
             fits += self._wirings(best, start, [best.changes, *[still] * (best is not fits[0])])
         top = max(each.score for each in fits)
@@ -130,18 +135,24 @@ class Hypotheses:
         self.outsiders = [each for each in fits if each.score <= top - RIVAL]
         return kept + [fewer for each in kept for fewer in self._without_faults(each)]
 
+    def _balance(self) -> FloatArray:
+        """The parameters of a rotor with no fault."""
+        mean = np.zeros(self._model.size)
+        mean[self._model.places["now", "pitch"]] = self._balanced
+        return mean
+
     def _hypothesis(self, causes: tuple[str, ...], changes: tuple[Change, ...]) -> Hypothesis:
-        model = self._model
-        mean, free = np.zeros(model.size), np.ones(model.size, bool)
+        if known := self._hypotheses.get((causes, changes)):
+            return known
+        model, free = self._model, np.ones(self._model.size, bool)
         for change in changes:
             every = Change(change.time_s, True, True, tuple(model.design.gauge_faults))
             free[model.steps(every)] = False
             free[model.steps(change)] = True
         for cause in set(CAUSES) - set(causes):
             free[model.places["now", cause]] = False
-        if "pitch" not in causes:
-            mean[model.places["now", "pitch"]] = self._balanced
-        return Hypothesis(mean, free)
+        self._hypotheses[causes, changes] = Hypothesis(model, self._balance() * ~free, free)
+        return self._hypotheses[causes, changes]
 
     def _fit(
         self,
@@ -165,7 +176,7 @@ class Hypotheses:
             for p, m in ((True, False), (False, True), (True, True))
         ]
         options += [replace(none, gauges=(fault,)) for fault in model.design.gauge_faults]
-        gains = still.fit.at.promise(still.fit.best, [model.steps(option) for option in options])
+        gains = promise(still.fit, [model.steps(option) for option in options])
         gains -= [_cost(option) for option in options]
         # A step in a gain that is only guessed promises less than it keeps.
         bar = -np.inf if misfit(still.fit) > 1 else -RIVAL / 2
@@ -184,13 +195,13 @@ class Hypotheses:
     def _wirings(
         self, best: Weighed, start: FloatArray, histories: list[tuple[Change, ...]]
     ) -> list[Weighed]:
-        model, scores, own = self._model, self._wiring_odds, best.fit.at.data.wiring
+        scores, own = self._wiring_odds, best.fit.at.data.wiring
         likely = (scores > scores.max() - 1.5 * RIVAL) | (misfit(best.fit) > 1.5)
         if misfit(best.fit) > 1 or self.is_open or self._noise.wiring != own:
             self.refuted.clear()
         others = sorted(set(np.flatnonzero(likely).tolist()) - self.refuted - {own})
         bar = best.score - 2 * RIVAL
-        starts = (Linearised(Data(model, self._noise, wiring), start) for wiring in others)
+        starts = (Linearised(self._readings.wired(wiring), start) for wiring in others)
         fits = [self._fit([at], CAUSES, changes, bar) for at in starts for changes in histories]
         if misfit(best.fit) == 1 and not self.is_open:
             # The noise's own odds are left out, since they may yet turn.

@@ -58,6 +58,9 @@ class Observation:
     azimuth_strain: float = 0.0
     """That error over the most that wind and sensors could account for."""
 
+    def of(self, names: tuple[str, ...]) -> ComplexArray:
+        return self.values if names == self.names else self.values[[*map(self.names.index, names)]]
+
 
 def operating_point(block: Features) -> Point:
     point = block.operating

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from functools import lru_cache
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
@@ -71,12 +71,11 @@ class ResponseTable:
         points = np.array([[n.speed_rad_s, n.pitch_rad, n.power_w] for n in nodes], float)
         self._extent = extent_of(points)
         self._least_speed = points[:, 0].min()
-        self.top_speed, _, self.top_power = self._extent.tolist()
         along = np.nan_to_num(np.diff(coordinates(points, self._extent), axis=0))
         length = np.concatenate(([0], np.cumsum(np.linalg.norm(along, axis=1) + 1e-9)))
         stations = np.linspace(0, length[-1], STATIONS)
         spread = np.stack([np.interp(stations, length, row) for row in np.eye(len(nodes))], 1)
-        self._coordinates = spread @ coordinates(points, self._extent)
+        self._coordinates = (spread @ coordinates(points, self._extent)).T[:, None].copy()
         gains = np.zeros((len(nodes), 5, count), complex)
         for node, rows in zip(nodes, gains, strict=True):
             for gain, value, sd in (
@@ -107,11 +106,11 @@ class ResponseTable:
         """The response of ``names``, which the signature must hold, at rows like ``Point``."""
         weights, place, distance = self._locate(points)
         table, noises = self._subset(names)
-        gains = (weights @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
+        gains = _blended(weights, table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
         values, count = gains[:, PITCH : MASS + 1 : 2], len(names)
         relative = np.square(ERROR_PER_DISTANCE * distance)[:, None, None] + _one_sided(names)
         variances = gains[:, PITCH_SD:].real ** 2 + relative * abs(values) ** 2
-        if math.isnan(points[:, :3].sum() + self._extent.sum()):
+        if math.isnan((points[:, :3] + self._extent).sum()):
             # Without pitch or power, a whole stretch of the curve may fit.
             apart = abs(table[None, :, PITCH : MASS + 1 : 2] - values[:, None]) ** 2
             variances += np.einsum("cn,cnfo->cfo", weights, apart)
@@ -122,16 +121,16 @@ class ResponseTable:
         gains[:, _AERODYNAMIC] *= lift[:, None, None]
         noise = None
         if noises is not None:
-            noise = weights @ noises
+            noise = _blended(weights, noises)
             # Off the curve, the noise no longer cancels between observables as it did on it.
             noise[:, :: count + 1] *= 1 + distance[:, None] ** 2
             noise = noise.reshape(-1, count, count)
-        flap = None if self._flap is None else weights @ self._flap
+        flap = None if self._flap is None else _blended(weights, self._flap)
         return Response(gains, noise, place, distance, flap)
 
     def is_foreign_to(self, seen: Observation) -> bool:
         """Whether the blades' weight, the power or the speed shows a turbine of another type."""
-        signature, (top_speed, least_pitch, top_power) = self.signature, self._extent
+        signature, (top_speed, least_pitch, top_power) = self.signature, self._extent.tolist()
         if (
             signature.blade_moment_kg_m
             and not signature.from_nameplate
@@ -142,14 +141,14 @@ class ResponseTable:
             if not 1 / FOREIGN_RATIO < ratio < FOREIGN_RATIO:
                 return True
         reaches_rated = (signature.nodes[-1].pitch_rad or 0) - least_pitch > math.radians(5)
-        beyond = seen.point.power / top_power, seen.point.speed / top_speed
-        return bool(reaches_rated and any(ratio > FOREIGN_RATIO for ratio in beyond))
+        power, speed = seen.point.power / FOREIGN_RATIO, seen.point.speed / FOREIGN_RATIO
+        return reaches_rated and (power > top_power or speed > top_speed)
 
     def _locate(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The nodes' weights, the place along the curve, and the distance from it."""
-        offsets = (self._coordinates - coordinates(points[:, :3], self._extent)[:, None]) ** 2
-        offsets[np.isnan(offsets)] = 0
-        motion, power = offsets[..., 0] + offsets[..., 1], offsets[..., 2]
+        apart = self._coordinates - coordinates(points[:, :3], self._extent).T[..., None]
+        speed, feathering, power = np.fmax(apart**2, 0)
+        motion = speed + feathering
         distance = np.maximum(np.sqrt((motion + power).min(axis=1)) - NEAR, 0)
         # A curtailed rotor answers to pitch as it would at that speed and pitch in more wind.
         squares = motion + power / (1 + 20 * distance[:, None]) ** 2
@@ -157,7 +156,7 @@ class ResponseTable:
         blend = np.exp((least[:, None] - squares) / (2 * BLEND**2))
         blend /= blend.sum(axis=1, keepdims=True)
         distance = np.maximum(np.sqrt(least) - NEAR, POWER_SHARE * distance)
-        return blend @ self._spread, blend @ _PLACES, distance
+        return _blended(blend, self._spread), blend @ _PLACES, distance
 
     def _subset(self, names: tuple[str, ...]) -> tuple[ComplexArray, ComplexArray | None]:
         """The nodes' gains, and their noise with each matrix as one row."""
@@ -166,9 +165,14 @@ class ResponseTable:
             columns = [held.index(stand_in(name, held)) for name in names]
             noise = self._noise if set(names) <= set(held) else None
             if noise is not None:
-                noise = noise[:, columns][..., columns].reshape(len(noise), -1)
+                noise = noise[:, columns][..., columns].reshape(len(noise), -1).copy()
             self._subsets[names] = np.ascontiguousarray(self._gains[..., columns]), noise
         return self._subsets[names]
+
+
+def _blended(weights: FloatArray, table: np.ndarray) -> Any:
+    """``weights @ table`` a row at a time, so that no row's rounding depends on the others."""
+    return (weights[:, None] @ table.view(float))[:, 0].view(table.dtype)
 
 
 def loadings(names: tuple[str, ...], error: Mapping[str, Pair]) -> FloatArray:

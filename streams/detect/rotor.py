@@ -4,8 +4,10 @@ from typing import Final
 
 import numpy as np
 
+from ...models.detection import production
 from ...models.detection.limits import Limits
 from ...models.detection.monitor import Monitor
+from ...models.estimation.evidence import Change
 from ...models.estimation.gains import Knowledge
 from ...models.estimation.observation import GRAVITY, Observation, observe_block
 from ...models.estimation.priors import MAX_IDLE_WIND_M_S
@@ -41,9 +43,11 @@ class Rotor:
         self.trim_deg: tuple[float, ...] | None = None
         self.notes: list[Note] = []
         self.basis: TrimBasis | None = None
+        self._latest_change: list[Change] = []
         self._drop_foreign_signature()
 
-    def take(self, block: Features) -> None:
+    def take(self, block: Features) -> production.Block | None:
+        """What it gives must be added to the monitor, and the outcome passed to ``follow``."""
         state, turbine = self.state, self.profile.turbine
         continues = bool(state.clock_s) and block.start_s <= state.end_s < block.end_s
         span_s = block.end_s - (state.end_s if continues else block.start_s)
@@ -54,11 +58,11 @@ class Rotor:
         if block.left_out == "azimuth":
             self.notes += check_azimuth(state, self.alarms, block, None)
         if block.operating is None or not block.operating.rotor_speed_rpm > 0:
-            return
+            return None
         if block.idling:
             self._weigh_blades(block)
         if block.left_out:
-            return
+            return None
         seen = observe_block(block, turbine.blades)
         self.notes += check_azimuth(state, self.alarms, block, seen)
         self.notes += [wording.channel_unusable(*bad) for bad in block.bad_channels.items()]
@@ -83,15 +87,41 @@ class Rotor:
             monitor.forget_neighbour()
         if self._settle_channels(monitor, seen) and not is_settling(block, self.profile.settings):
             if monitor.names:
-                self._add_block(monitor, seen)
-            elif block.phased or not follow_amplitudes(
+                return self._for_monitor(monitor, seen)
+            if block.phased or not follow_amplitudes(
                 state, self.profile, self.alarms, block, monitor.size, continues
             ):
                 self.notes.append(wording.NO_OBSERVABLES)
+        self._end(block)
+        return None
+
+    def follow(self, block: Features, added: production.Block, shown: production.Shown) -> None:
+        state, monitor, known = self.state, added.monitor, added.known
+        if shown.off_curve:
+            self.notes.append(wording.OFF_SIGNATURE)
+        state.young_blocks += 1
+        state.unseen_blocks += 1
+        if monitor.level >= 1 and monitor.evidence.changes[-1:] != self._latest_change:
+            state.young_blocks = round(monitor.since(monitor.evidence.changes[-1].time_s)[0])
+        if is_due(state, monitor, known.design, shown.signed_noise):
+            changes = len(monitor.evidence.changes)
+            self.basis = refit(state, known, self.profile, self.alarms)
+            if len(monitor.evidence.changes) < changes:
+                state.young_blocks = round(monitor.since(state.changed_s)[0])
+        left_out = state.estimates.left_out
+        self.observed = {
+            name: (real, imaginary)
+            for name, (real, imaginary) in zip(known.design.names, shown.values, strict=True)
+            if not (left_out and name.startswith(left_out))
+        }
+        self._end(block)
+
+    def _end(self, block: Features) -> None:
+        state = self.state
         if block.phased != state.phased:
             state.phased, state.one_p = block.phased, {}
         average_one_p(state.one_p, block)
-        wanted = turbine.reference_after_s
+        wanted = self.profile.turbine.reference_after_s
         due = wanted and state.production_s >= wanted and state.reference_trim_deg is None
         if (due and not state.reference_undone) or state.accepting:
             self.accept()
@@ -192,25 +222,9 @@ class Rotor:
         state.estimates, state.one_p, state.young_blocks = Estimates(), {}, 0
         return True
 
-    def _add_block(self, monitor: Monitor, seen: Observation) -> None:
+    def _for_monitor(self, monitor: Monitor, seen: Observation) -> production.Block:
         state, known = self.state, self.knowledge(monitor)
         limits = Limits.of(self.profile.settings.detection, known.like)
         alarmed = any(s.alarm.cause in ("pitch", "mass", "unknown") for s in state.standing)
-        latest = monitor.evidence.changes[-1:]
-        values, gains = monitor.add(known, seen, state.clock_s, limits, alarmed)
-        if gains.off_curve:
-            self.notes.append(wording.OFF_SIGNATURE)
-        state.young_blocks += 1
-        state.unseen_blocks += 1
-        if monitor.level >= 1 and monitor.evidence.changes[-1:] != latest:
-            state.young_blocks = round(monitor.since(monitor.evidence.changes[-1].time_s)[0])
-        if is_due(state, monitor, known.design, signed=gains.noise is not None):
-            changes = len(monitor.evidence.changes)
-            self.basis = refit(state, known, self.profile, self.alarms)
-            if len(monitor.evidence.changes) < changes:
-                state.young_blocks = round(monitor.since(state.changed_s)[0])
-        self.observed = {
-            name: (value.real, value.imag)
-            for name, value in zip(known.design.names, values.tolist(), strict=True)
-            if not name.startswith(state.estimates.left_out)
-        }
+        self._latest_change = monitor.evidence.changes[-1:]
+        return production.Block(monitor, known, seen, state.clock_s, limits, alarmed)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rotortrim.models.detection.cusum import SIZES, Cusums, changed_blocks
+from rotortrim.models.detection.cusum import SIZES, Cusums, changed_blocks, update
 from rotortrim.models.signals.asymmetry import asymmetry, per_blade
 
 
@@ -21,7 +21,7 @@ def test_a_cusum_keeps_pages_bound_on_false_alarms():
     noise, threshold = np.random.default_rng(0).normal(size=(2000, 200)), 5.0
     cusums, alarms = Cusums.at_rest(200), 0
     for score in noise:
-        cusums.update(np.array([score, np.ones(200)]), threshold, window=1)
+        update([cusums], np.array([[score, np.ones(200)]]), np.array([threshold]), [1])
         crossed = cusums.levels >= threshold
         alarms += crossed.sum()
         cusums.levels[crossed] = 0
