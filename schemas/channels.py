@@ -1,7 +1,7 @@
 """Channel names. Each ends in its unit."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Final
 
 AZIMUTH: Final = "azimuth_deg"
@@ -30,10 +30,12 @@ ACCELEROMETERS: Final = (ACCEL_FA, ACCEL_FA_LEFT, ACCEL_FA_RIGHT, ACCEL_SS)
 _TO_SI: Final = {"_deg": math.pi / 180, "_rpm": math.pi / 30, "_kw": 1e3, "_knm": 1e3}
 
 
+@cache
 def pitch_channels(blades: int) -> tuple[str, ...]:
     return tuple(f"pitch{blade}_deg" for blade in range(1, blades + 1))
 
 
+@cache
 def root_channels(axis: str, blades: int) -> tuple[str, ...]:
     """The root moments of every blade about one axis, ``flap`` or ``edge``."""
     return tuple(f"{axis}{blade}_knm" for blade in range(1, blades + 1))

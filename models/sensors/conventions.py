@@ -14,7 +14,7 @@ from ...schemas.settings import TurbineSettings
 from ..arrays import FloatArray
 from ..signals.smoothing import wrapped
 from . import cross_checks, gravity
-from .revolutions import Gauges, Series, in_own_frames
+from .revolutions import Gauges, Series, average, in_own_frames
 from .thrust_sign import thrust_signs
 
 _BEARINGS: Final = {ch.NOD: 0.0, ch.YAW: np.pi / 2}
@@ -63,7 +63,7 @@ class Examination:
             raise Contradiction(wording.AXES_EXCHANGED)
         signs = thrust_signs(self._flaps, self._speeding_up, self._channels.get(ch.POWER))
         self._invert(f"flap{place + 1}_knm" for place, sign in signs.items() if sign < 0)
-        self.suspect = any(f.mean.mean() < -0.1 * abs(f.one_p.mean()) for f in self._flaps.values())
+        self.suspect = any(f.level < -0.1 * abs(f.swing) for f in self._flaps.values())
         pitch = self._channels.get("pitch1_deg")
         if pitch and cross_checks.pitch_is_inverted(pitch, {i: self._flaps[i] for i in signs}):
             self._invert(ch.pitch_channels(self.settings.blades))
@@ -144,7 +144,7 @@ class Examination:
             self._invert(f"edge{place + 1}_knm" for place in self._edges)
             weight = -weight
         flaps = in_own_frames(self._flaps, self._spacing, float(np.angle(weight)))
-        lead, tolerance = gravity.aerodynamic_lead(abs(weight), flaps, float(self._pitch.mean()))
+        lead, tolerance = gravity.aerodynamic_lead(abs(weight), flaps, float(average(self._pitch)))
         offset = float(wrapped(np.angle(weight) - lead))
         if self._azimuth == ch.AZIMUTH:
             offset = gravity.rounded_angle(offset) * (abs(offset) > tolerance)
@@ -175,8 +175,8 @@ class Examination:
 
     def _tower_top(self, vouched: bool) -> None:
         """``vouched`` if gravity has shown the azimuth to be right."""
+        flaps = in_own_frames(self._flaps, self._spacing)
         for name in sorted(_BEARINGS.keys() & self._channels.keys()):
-            flaps = in_own_frames(self._flaps, self._spacing)
             seen = cross_checks.moment_bearing(self._channels[name], flaps)
             error = 0.0 if seen is None else abs(float(wrapped(seen - _BEARINGS[name])))
             if error > _BEARING_TOLERANCE and not vouched:

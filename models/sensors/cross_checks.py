@@ -3,12 +3,13 @@
 The thresholds are our own, set as those of ``gravity.py`` are.
 """
 
+import cmath
 from typing import Final
 
 import numpy as np
 
 from .gravity import MIN_REVOLUTIONS
-from .revolutions import Gauges, Series, correlation, in_own_frames
+from .revolutions import Gauges, Series, average, correlation, deviation
 
 NEGATIVE_PITCH_DEG: Final = -4.0  # our estimate; no fine pitch lies this low
 _TELLING_SHARE: Final = 0.6  # our estimate
@@ -20,10 +21,9 @@ def flap_order(flaps: Gauges, blades: int) -> int | None:
     """The blades' order from the wind: each meets the gust that the one ahead has just left."""
     if len(flaps) < blades or blades < 3:
         return None
-    power = {}
-    for order in (1, -1):
-        own = in_own_frames(flaps, order * 2 * np.pi / blades)
-        power[order] = np.mean(abs(sum(flap.one_p for flap in own.values())) ** 2)
+    backs = [[cmath.exp(-2j * np.pi * order * n / blades) for n in flaps] for order in (1, -1)]
+    together = np.dot(backs, [flap.one_p for flap in flaps.values()])
+    power = dict(zip((1, -1), average(abs(together) ** 2).tolist(), strict=True))
     return next((order for order in power if power[order] > 4 * power[-order]), None)
 
 
@@ -32,10 +32,9 @@ def one_flap_is_opposed(flaps: Gauges) -> bool:
 
     ``flaps`` are in their blades' own frames.
     """
-    swings = np.array([flap.one_p.mean() for flap in flaps.values()])
-    return bool(
-        len(swings) > 1 and (abs(swings.sum() - 2 * swings) > 0.9 * abs(swings).sum()).any()
-    )
+    swings = [flap.swing for flap in flaps.values()]
+    total, most = sum(swings), sum(map(abs, swings))
+    return len(swings) > 1 and any(abs(total - 2 * swing) > 0.9 * most for swing in swings)
 
 
 def moment_bearing(moment: Series, flaps: Gauges) -> float | None:
@@ -45,9 +44,11 @@ def moment_bearing(moment: Series, flaps: Gauges) -> float | None:
     ``flaps`` are every blade's, in their own frames. A load at order n reaches the tower at n ± 1,
     so the blades' 1P moves the moment's mean, and on three blades their 2P makes its 3P.
     """
+    if len(moment.mean) * (3 if len(flaps) == 3 else 1) < MIN_REVOLUTIONS:
+        return None
     total = sum(flap.orders for flap in flaps.values())
     tilt = np.asarray(total)[:, 0].conj()
-    loads, seen = [tilt - tilt.mean()], [moment.mean - moment.mean.mean()]
+    loads, seen = [tilt - average(tilt)], [moment.mean - moment.level]
     if len(flaps) == 3:
         passing = np.asarray(total)[:, 1] / np.sqrt(2)
         loads += passing, -1j * passing
@@ -56,7 +57,7 @@ def moment_bearing(moment: Series, flaps: Gauges) -> float | None:
     weights, _, _, (most, least) = np.linalg.lstsq(terms, rest)
     # Loads that vary along one line alone give no direction.
     telling = least > 0.25 * most and ((terms @ weights) ** 2).sum() > _TELLING_SHARE * rest @ rest
-    return float(np.arctan2(*weights[::-1])) if telling and len(rest) >= MIN_REVOLUTIONS else None
+    return float(np.arctan2(*weights[::-1])) if telling else None
 
 
 def axes_are_exchanged(flaps: Gauges, edges: Gauges) -> bool:
@@ -64,8 +65,8 @@ def axes_are_exchanged(flaps: Gauges, edges: Gauges) -> bool:
     pairs = [(flaps[place], edges[place]) for place in flaps.keys() & edges.keys()]
     return bool(pairs) and all(
         flap.one_p_share > _GRAVITY_SHARE
-        and edge.mean.std() > flap.mean.std()
-        and abs(flap.one_p.mean()) > abs(edge.one_p.mean())
+        and abs(flap.swing) > abs(edge.swing)
+        and deviation(edge.mean) > deviation(flap.mean)
         for flap, edge in pairs
     )
 
@@ -75,6 +76,8 @@ def pitch_is_inverted(pitch_deg: Series, flaps: Gauges) -> bool:
 
     Pitching to stall would raise the thrust. ``flaps`` must rise with it.
     """
+    if pitch_deg.mean.min() >= NEGATIVE_PITCH_DEG:
+        return False
     low, high = np.percentile(pitch_deg.mean, [5, 99])
     shedding = any(correlation(pitch_deg.mean, flap.mean) > 0.5 for flap in flaps.values())
     return bool(low < NEGATIVE_PITCH_DEG < -high and shedding)

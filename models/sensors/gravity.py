@@ -5,15 +5,18 @@ in common, so that one bad gauge stays in the data for detection to find. Angles
 The thresholds are our own, set on OpenFAST runs of the NREL 5 MW turbine and one measured rotor.
 """
 
-from collections.abc import Mapping
+import cmath
+import math
+from collections.abc import Mapping, Sequence
 from itertools import product
+from statistics import fmean, median
 from typing import Final, NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray
 from ..signals.smoothing import wrapped
-from .revolutions import Gauges, correlation
+from .revolutions import Gauges, average, correlation, deviation
 
 STRONG_VOTE: Final = 2.0  # our choice
 """For a test that no offset of the gauges can sway."""
@@ -43,32 +46,43 @@ class Pattern(NamedTuple):
 def weight_phasors(edges: Gauges) -> dict[int, complex]:
     """Each gauge's 1P against ``sin ψ``, for those in which gravity dominates."""
     weighing = {i: edge for i, edge in edges.items() if edge.one_p_share > _MIN_GRAVITY_SHARE}
-    return {place: complex(1j * edge.one_p.mean()) for place, edge in weighing.items()}
+    return {place: 1j * edge.swing for place, edge in weighing.items()}
 
 
 def find_pattern(weights: Mapping[int, complex], blades: int, expected: int) -> Pattern | None:
     """The simplest order and signs that space the phasors evenly, or None if none does."""
-    places, values = np.array(list(weights)), np.array(list(weights.values()))
-    back = np.exp(-2j * np.pi * places / blades)
-    signs = sorted(product((1, -1), repeat=len(places)), key=lambda signs: signs.count(-1))
+    backs = [cmath.exp(-2j * math.pi * place / blades) for place in weights]
+    signs = sorted(product((1, -1), repeat=len(weights)), key=lambda signs: signs.count(-1))
+
+    def turned(sign: Sequence[int], order: int) -> list[complex]:
+        return [
+            z * s * back**order for z, s, back in zip(weights.values(), sign, backs, strict=True)
+        ]
+
     for sign, order in product(signs, (expected, -expected)):
-        own = values * sign * back**order
-        if np.abs(np.angle(own[:, None] / own)).max() < _AGREEMENT:
-            return Pattern(order, frozenset(places[np.array(sign) < 0].tolist()), _common(own))
-    own = values * back**expected
-    agreeing = (np.abs(np.angle(own[:, None] / own)) < _AGREEMENT / 2).sum(axis=1)
-    if len(places) > 2 and agreeing.max() == len(places) - 1:
-        return Pattern(expected, frozenset(), _common(own[agreeing == agreeing.max()]))
+        own = turned(sign, order)
+        if all(_apart(*pair) < _AGREEMENT for pair in product(own, own)):
+            opposed = frozenset(place for place, s in zip(weights, sign, strict=True) if s < 0)
+            return Pattern(order, opposed, _common(own))
+    own = turned(signs[0], expected)
+    agreeing = [sum(_apart(one, other) < _AGREEMENT / 2 for other in own) for one in own]
+    if len(own) > 2 and max(agreeing) == len(own) - 1:
+        most = [one for one, count in zip(own, agreeing, strict=True) if count == max(agreeing)]
+        return Pattern(expected, frozenset(), _common(most))
     return None
 
 
-def _common(phasors: np.ndarray) -> complex:
+def _apart(one: complex, other: complex) -> float:
+    return abs(cmath.phase(one * other.conjugate()))
+
+
+def _common(phasors: list[complex]) -> complex:
     """The median in size and in angle. Two have none, so the one that fits the azimuth stands."""
     if len(phasors) == 2:
-        return complex(phasors[np.abs(np.sin(np.angle(phasors))).argmin()])
-    mean = phasors.mean()
-    angle = np.angle(mean) + np.median(np.angle(phasors / mean))
-    return complex(np.median(np.abs(phasors)) * np.exp(1j * angle))
+        return min(phasors, key=lambda each: abs(math.sin(cmath.phase(each))))
+    total = sum(phasors)
+    angle = cmath.phase(total) + median(cmath.phase(each * total.conjugate()) for each in phasors)
+    return cmath.rect(median(map(abs, phasors)), angle)
 
 
 def aerodynamic_lead(weight: float, flaps: Gauges, pitch: float) -> tuple[float, float]:
@@ -78,8 +92,8 @@ def aerodynamic_lead(weight: float, flaps: Gauges, pitch: float) -> tuple[float,
     """
     if not flaps:
         return _USUAL_LEAD, np.radians(12.0)
-    shear = np.median([flap.one_p.real.mean() for flap in flaps.values()])
-    lead = float(np.arctan(_LIFT_TILT * shear / weight))
+    shear = median(flap.swing.real for flap in flaps.values())
+    lead = math.atan2(_LIFT_TILT * shear, weight)
     return _OWN_LEAD + lead * max(0.0, 1 - 1.5 * pitch), np.radians(7.0) + abs(lead)
 
 
@@ -98,24 +112,24 @@ def torque_votes(
     ``torque_knm``, from the power, is ``edge·cos(pitch) + flap·sin(pitch)``. The means count only
     if the changes tell nothing, and the gauges agree as zeroed ones do.
     """
-    means = np.array([edge.mean for edge in edges.values()])
-    own = means.mean(axis=0) * np.cos(pitch)
-    zeroed = len(edges) > 1 and np.ptp(means.mean(axis=1)) < 0.5 * abs(own.mean())
+    levels, cosine = [edge.level for edge in edges.values()], np.cos(pitch)
+    own = _across([edge.mean for edge in edges.values()]) * cosine
+    level = float(average(own))
+    zeroed = len(edges) > 1 and max(levels) - min(levels) < 0.5 * abs(level)
     if torque_knm is None or not flaps:
-        swing = max(abs(edge.one_p.mean()) for edge in edges.values())
-        telling = zeroed and abs(own.mean()) > 0.02 * swing and pitch.mean() < _PITCHED
-        return [1.5 * np.sign(own.mean())] if telling else []
-    due = torque_knm - np.mean([flap.mean for flap in flaps.values()], axis=0) * np.sin(pitch)
-    size = abs(torque_knm.mean())
-    # The gauges' offsets add to the two only a constant, and multiples of these.
-    terms = np.column_stack([np.ones(len(own)), np.cos(pitch), np.sin(pitch)])
-    both = np.column_stack([own, due])
-    changes = (both - terms @ np.linalg.lstsq(terms, both)[0]).T
-    lively = len(own) >= MIN_REVOLUTIONS and changes.std(axis=1).min() > 0.02 * size
-    if lively and abs(together := correlation(*changes)) > 0.8:
-        return [STRONG_VOTE * np.sign(together)]
-    if zeroed and abs(due.mean()) > 0.1 * size and 0.5 < abs(own.mean() / due.mean()) < 2:
-        return [1.5 * np.sign(own.mean() * due.mean())]
+        swing = max(abs(edge.swing) for edge in edges.values())
+        telling = zeroed and abs(level) > 0.02 * swing and average(pitch) < _PITCHED
+        return [math.copysign(1.5, level)] if telling else []
+    due = torque_knm - _across([flap.mean for flap in flaps.values()]) * np.sin(pitch)
+    size, wanted = abs(average(torque_knm)), float(average(due))
+    if len(own) >= MIN_REVOLUTIONS:
+        # The gauges' offsets add to the two only a constant, and multiples of these.
+        terms, both = np.array([np.ones(len(own)), cosine, np.sin(pitch)]).T, np.array([own, due]).T
+        changes = (both - terms @ np.linalg.lstsq(terms, both)[0]).T
+        if deviation(changes).min() > 0.02 * size and abs(together := correlation(*changes)) > 0.8:
+            return [math.copysign(STRONG_VOTE, together)]
+    if zeroed and abs(wanted) > 0.1 * size and 0.5 < abs(level / wanted) < 2:
+        return [math.copysign(1.5, level * wanted)]
     return []
 
 
@@ -125,11 +139,16 @@ def wind_votes(edges: Gauges, flaps: Gauges, weight: float) -> list[float]:
     if not shared:
         return []
     # Gravity has no share in the cosine parts.
-    edge, flap = (np.mean([axis[i].one_p.real for i in shared], axis=0) for axis in (edges, flaps))
+    edge, flap = (_across([axis[i].one_p.real for i in shared]) for axis in (edges, flaps))
     # Shear loads the blade more at the top. It can be reversed, so this never decides alone.
-    votes = [0.5 * np.sign(flap.mean())] if abs(flap.mean()) > 0.03 * weight else []
+    shear = fmean(flaps[place].swing.real for place in shared)
+    votes = [math.copysign(0.5, shear)] if abs(shear) > 0.03 * weight else []
     # A gust on one side of the rotor raises a passing blade's two moments together.
-    gusty = len(flap) >= MIN_REVOLUTIONS and flap.std() > 0.01 * weight
+    gusty = len(flap) >= MIN_REVOLUTIONS and deviation(flap) > 0.01 * weight
     if gusty and abs(together := correlation(edge, flap)) > 0.6:
-        votes.append(STRONG_VOTE * np.sign(together))
+        votes.append(math.copysign(STRONG_VOTE, together))
     return votes
+
+
+def _across(blades: list[FloatArray]) -> FloatArray:
+    return average(np.array(blades).T)

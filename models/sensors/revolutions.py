@@ -1,7 +1,8 @@
 """A channel over some revolutions: all that the checks of conventions look at."""
 
+import cmath
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,24 +15,36 @@ class Series(NamedTuple):
     mean: FloatArray
     orders: ComplexArray
     """By revolution and n, from 1."""
+    level: float
+    swing: complex
+    """The averages of the mean and of the 1P."""
+    one_p_share: float
+    """How much of the variance is a steady 1P."""
 
     @property
     def one_p(self) -> ComplexArray:
         return self.orders[:, 0]
 
-    @property
-    def one_p_share(self) -> float:
-        """How much of the variance is a steady 1P."""
-        variance = self.mean.var() + (abs(self.orders) ** 2).sum(axis=1).mean() / 2
-        return float(abs(self.one_p.mean()) ** 2 / 2 / (variance + 1e-300))
-
     def times(self, sign: int) -> "Series":
-        return Series(sign * self.mean, sign * self.orders)
+        mean, orders, level, swing, share = self
+        return Series(sign * mean, sign * orders, sign * level, sign * swing, share)
 
     def against(self, angle_rad: float) -> "Series":
         """With its phases counted against ``ψ + angle_rad``."""
-        orders = np.arange(1, self.orders.shape[1] + 1)
-        return Series(self.mean, self.orders * np.exp(-1j * orders * angle_rad))
+        if not angle_rad:
+            return self
+        (mean, orders, level, swing, share), turn = self, cmath.exp(-1j * angle_rad)
+        turns = np.array([turn**order for order in range(1, orders.shape[1] + 1)])
+        return Series(mean, orders * turns, level, swing * turn, share)
+
+
+def series_of(tables: FloatArray) -> list[Series]:
+    """From harmonics by channel, revolution and term."""
+    means, orders = tables[..., 0], np.ascontiguousarray(tables[..., 1:]).view(complex)
+    levels, swings = average(means), average(orders[..., 0])
+    variances = average((means - levels[:, None]) ** 2 + (tables[..., 1:] ** 2).sum(axis=2) / 2)
+    shares = abs(swings) ** 2 / 2 / (variances + 1e-300)
+    return list(map(Series, means, orders, levels.tolist(), swings.tolist(), shares.tolist()))
 
 
 Gauges = Mapping[int, Series]
@@ -43,9 +56,24 @@ def in_own_frames(gauges: Gauges, spacing_rad: float, zero_rad: float = 0.0) -> 
     return {place: gauge.against(zero_rad + place * spacing_rad) for place, gauge in gauges.items()}
 
 
+def average(values: np.ndarray) -> Any:
+    """Over the last axis, at a third of the cost of NumPy's ``mean``."""
+    return np.add.reduce(values, -1) / values.shape[-1]
+
+
+def deviation(values: FloatArray) -> Any:
+    """The standard deviation, likewise."""
+    return np.sqrt(average((values - average(values)[..., None]) ** 2))
+
+
+def correlations(signals: FloatArray) -> list[list[float]]:
+    """Pearson's between each two rows, or 0 if either holds still."""
+    centred, top, bottom = signals - average(signals)[:, None], signals.max(1), signals.min(1)
+    products = centred @ centred.T
+    moves = top - bottom > 1e-6 * np.maximum(top, -bottom)
+    sizes = np.sqrt(np.where(moves, products.diagonal(), np.inf))
+    return (products / (sizes[:, None] * sizes)).tolist()
+
+
 def correlation(one: FloatArray, other: FloatArray) -> float:
-    """Pearson's, or 0 if either holds still."""
-    means = [x.sum() / len(x) for x in (one, other)]
-    a, b = one - means[0], other - means[1]
-    still = any(x.max() - x.min() <= 1e-6 * abs(x).max() for x in (one, other))
-    return 0.0 if still else float(np.clip(a @ b / np.sqrt((a @ a) * (b @ b)), -1, 1))
+    return correlations(np.array([one, other]))[0][1]

@@ -19,7 +19,7 @@ TERMS: Final = 1 + 2 * ORDERS
 Float32Array = NDArray[np.float32]
 
 
-def kernels(azimuth_rad: Float32Array, step_rad: Float32Array, ramp: Float32Array) -> FloatArray:
+def kernels(azimuth_rad: Float32Array, step_rad: Float32Array, ramp: Float32Array) -> Float32Array:
     """Rows that, multiplied into samples, give the integrals ``∫ s e^{−jnψ} dψ``.
 
     ``step_rad`` is the azimuth that each sample stands for and ``ramp`` its share of the way
@@ -35,7 +35,7 @@ def kernels(azimuth_rad: Float32Array, step_rad: Float32Array, ramp: Float32Arra
         rows[2 * order - 1], rows[2 * order] = real, imaginary
     np.multiply(rows[:TERMS], ramp, out=rows[TERMS:-1])
     rows[-1] = 1
-    return rows.astype(np.float64)
+    return rows
 
 
 def harmonics(integrals: FloatArray, of_one: FloatArray) -> FloatArray:

@@ -24,11 +24,14 @@ MAX_SPEED_CHANGE: Final = 0.15  # our estimate
 """From one revolution to the next. Gusts stay under it; starts and stops do not."""
 SHORTEST_TURN: Final = 0.74  # under what this and ``idling.py`` allow, as a share of the last
 MAX_SPEED_MISMATCH: Final = 0.1  # our choice
+WAITING_BYTES: Final = 16_000  # our choice
+WAITING_S: Final = 8.0  # our choice; less than any idling rotor takes for a turn
+"""Samples that can complete no message wait for so many more, which share a piece's cost."""
 
 
-def absorb(segment: Segment, out: list[Features]) -> None:
+def absorb(piece: Piece, segment: Segment, out: list[Features]) -> None:
     """Add a segment to its turbine's revolution, and put out whatever that completes."""
-    piece, first, index, tick, sums, plateaus, samples, spikes = segment
+    first, index, tick, sums, plateaus, samples, spikes = segment
     state, run = piece.state, piece.run
     turning = run.revolution
     if turning is not None and index > turning.index:
@@ -51,23 +54,27 @@ def absorb(segment: Segment, out: list[Features]) -> None:
         turning = run.revolution = Revolution(index, first, sums, spoilt=True)
     if plateaus:
         merge(turning.plateaus, plateaus)
-    for name in (piece.layout.given[column] for column in spikes):
+    for column in spikes:
+        name = piece.layout.given[column]
         run.spikes[name] = run.spikes.get(name, 0) + 1
     if run.sway is not None:
         sway.keep(run.sway, run.rate_hz, piece.layout, samples)
 
 
-def may_report(piece: Piece) -> bool:
-    """Whether the samples that are ready could complete a message."""
-    run, turn = piece.run, piece.run.revolution
-    latest = run.received - 2 - REACH
-    if turn is None or (run.start_s + latest / run.rate_hz) // TICK_S != piece.state.tick:
-        return True
+def next_due(piece: Piece) -> int:
+    """The count of samples at which the run may complete a message, or has waited enough."""
+    run, turn, rate_hz = piece.run, piece.run.revolution, piece.run.rate_hz
+    if turn is None:
+        return 0
     if run.idling:
-        return latest - turn.first >= SHORTEST_TURN * 2 * run.idling.samples
-    lacking = BLOCK_S * run.rate_hz - (run.block.samples if run.block else 0)
-    usual = 60 * run.rate_hz / run.last_rpm if run.block and run.last_rpm else 0
-    return latest - turn.first >= max(lacking, SHORTEST_TURN * usual - 1)
+        length = SHORTEST_TURN * 2 * run.idling.samples
+    else:
+        lacking = BLOCK_S * rate_hz - (run.block.samples if run.block else 0)
+        usual = 60 * rate_hz / run.last_rpm if run.block and run.last_rpm else 0
+        length = max(lacking, SHORTEST_TURN * usual - 1)
+    tick = ((piece.state.tick + 1) * TICK_S - run.start_s) * rate_hz - 1
+    enough = run.integrated - 1 + min(WAITING_BYTES / piece.layout.row_bytes, WAITING_S * rate_hz)
+    return int(min(turn.first + length, tick, enough)) + 2 + REACH
 
 
 def end_run(state: FeaturesState, run: Run, layout: Layout, frame: Frame) -> Features | None:
@@ -124,7 +131,7 @@ def _is_aliased(block: OpenBlock, blades: int) -> bool:
     At any other speed the folded line turns against 1P from block to block, and is only noise.
     """
     folds = (blades + 1, 2 * blades - 1, 2 * blades + 1)
-    turns = block.sums[0, columns.STEP] / block.sums[0, columns.ONE]
+    turns = float(block.sums[0, columns.STEP] / block.sums[0, columns.ONE])
     return any(abs(fold * turns - 1) < LOCKED_SHARE for fold in folds)
 
 

@@ -4,6 +4,9 @@ The first block is screened. If anything looks wrong, blocks wait for the examin
 corrected. A turbine that is in doubt is examined again and again, so that a repair is noticed.
 """
 
+import math
+from collections.abc import Sequence
+from itertools import compress
 from typing import Any, Final
 
 import numpy as np
@@ -11,8 +14,8 @@ from msgspec.structs import replace
 
 from ...models.sensors.conventions import Contradiction, Examination
 from ...models.sensors.cross_checks import NEGATIVE_PITCH_DEG
-from ...models.sensors.revolutions import Series
-from ...models.signals.phasors import TERMS, harmonics
+from ...models.sensors.revolutions import series_of
+from ...models.signals.phasors import ORDERS, TERMS, harmonics
 from ...schemas import channels as ch
 from ...schemas import wording
 from ...schemas.features import Conventions, Features
@@ -39,11 +42,11 @@ def add_revolution(
         return
     rising = block.sums if block.last_ramp is None else block.last_ramp
     both = rising + sums[:TERMS] - sums[TERMS:-1]
-    table = harmonics(both, both[:, columns.ONE]).take(layout.examined, axis=0)
+    table = harmonics(both.take(layout.examined, axis=1), both[:, columns.ONE])
     speed = columns.STEP if layout.speed is None else layout.speed
     before, weight = rising[0, speed], rising[0, columns.ONE]
     gain = (both[0, speed] - before) / (both[0, columns.ONE] - weight) - before / weight
-    state.revolutions.append(table.astype("<f4").tobytes() + np.array(gain, "<f4").tobytes())
+    state.revolutions.append(table.astype("<f4").tobytes() + gain.astype("<f4").tobytes())
 
 
 def follow_channels(state: ConventionsState, layout: Layout) -> list[Features]:
@@ -101,12 +104,15 @@ def _flipped(stated: TurbineSettings, shown: TurbineSettings) -> set[str]:
 
 
 def _mended(
-    table: np.ndarray, name: str, stated: TurbineSettings, shown: TurbineSettings
-) -> Series:
-    """Rows of harmonics, from the conventions that they were measured in to those shown."""
-    series = Series(table[:, 0], table[:, 1::2] + 1j * table[:, 2::2])
-    angle = np.radians(shown.direction * (stated.azimuth_zero_deg - shown.azimuth_zero_deg))
-    return series.times(-1 if name in _flipped(stated, shown) else 1).against(angle)
+    tables: np.ndarray, names: Sequence[str], stated: TurbineSettings, shown: TurbineSettings
+) -> np.ndarray:
+    """Harmonics by channel first and term last, from the conventions that they were measured in
+    to those shown."""
+    flipped = _flipped(stated, shown)
+    tables = (tables.T * [-1.0 if name in flipped else 1.0 for name in names]).T.copy()
+    if angle := math.radians(shown.direction * (stated.azimuth_zero_deg - shown.azimuth_zero_deg)):
+        tables[..., 1:].view(complex)[:] *= np.exp(-1j * angle * np.arange(1, ORDERS + 1))
+    return tables
 
 
 def _examination(state: ConventionsState, stated: TurbineSettings) -> Examination | None:
@@ -119,11 +125,9 @@ def _examination(state: ConventionsState, stated: TurbineSettings) -> Examinatio
     whole = known[:, usable].all(axis=1) & np.isfinite(rows[:, -1])
     if whole.sum() < SCREENED_REVOLUTIONS:
         return None
-    channels = {
-        name: _mended(tables[whole, column], name, stated, shown)
-        for column, name in enumerate(state.names)
-        if usable[column]
-    }
+    names = list(compress(state.names, usable))
+    series = series_of(_mended(tables[whole].swapaxes(0, 1)[usable], names, stated, shown))
+    channels = dict(zip(names, series, strict=True))
     return Examination(channels, rows[whole, -1], shown, state.azimuth)
 
 
@@ -198,13 +202,10 @@ def _corrected(state: ConventionsState, stated: TurbineSettings, block: Features
     shown = _shown(state, stated)
 
     def mended(channels: dict[str, Any]) -> dict[str, Any]:
-        found = {}
-        for ours, row in channels.items():
-            name = our_name(ours, stated)  # The same swap leads back to the operator's name.
-            mean, orders = _mended(np.array([row]), name, stated, shown)
-            if name not in state.unused:
-                found[our_name(name, shown)] = (mean[0].item(), *orders[0].view(float).tolist())
-        return found
+        names = [our_name(ours, stated) for ours in channels]  # The same swap leads back.
+        table = _mended(np.array([*channels.values()]).reshape(-1, TERMS), names, stated, shown)
+        rows = zip(names, map(tuple, table.tolist()), strict=True)
+        return {our_name(name, shown): row for name, row in rows if name not in state.unused}
 
     bad = {our_name(our_name(n, stated), shown): fault for n, fault in block.bad_channels.items()}
     block = replace(

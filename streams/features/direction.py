@@ -18,11 +18,12 @@ def await_direction(state: ConventionsState, layout: Layout, frame: Frame) -> li
         return frames
     azimuth = np.frombuffer(frame.samples, "<f4")[layout.azimuth :: len(layout.names)]
     before = azimuth[0] if state.last_azimuth_deg is None else state.last_azimuth_deg
-    steps = np.diff(azimuth, prepend=before) * layout.stated.direction / 360
-    travel = state.travel_turns + np.nancumsum(steps - np.rint(steps))
+    steps = (azimuth - np.concatenate([[before], azimuth[:-1]])) * (layout.stated.direction / 360)
+    steps -= np.rint(steps)
+    travel = state.travel_turns + np.where(np.isnan(steps), 0, steps).cumsum()
     state.last_azimuth_deg, state.travel_turns = float(azimuth[-1]), float(travel[-1])
     longest = round(60 * frame.rate_hz / layout.stated.min_rotor_speed_rpm)
-    earlier = np.r_[np.zeros(min(longest, len(travel))), travel][: len(travel)]
+    earlier = np.concatenate([np.zeros(min(longest, len(travel))), travel])[: len(travel)]
     waited = sum(each.rows for each in frames[:-1])
     if travel.max() >= 1 or (travel - earlier).min() <= -1:
         state.reversed = bool(travel.max() < 1)

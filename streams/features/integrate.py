@@ -1,7 +1,7 @@
 """The work on every sample, done for many turbines in one set of arrays."""
 
-from bisect import bisect
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
@@ -19,6 +19,8 @@ from .state import FeaturesState, Run
 TICK_S: Final = 30.0  # our choice; how often a turbine that gives no blocks is reported as left out
 MAX_AZIMUTH_JUMP_TURNS: Final = 20 / 360  # our choice
 FEATHERED_DEG: Final = 45.0  # our choice
+MARGIN: Final = 1 + REACH
+"""The rows that a sample needs to each side."""
 
 
 @dataclass(slots=True)
@@ -36,105 +38,102 @@ class Piece:
     @classmethod
     def after_tail(cls, state: FeaturesState, run: Run, layout: Layout) -> "Piece":
         """Rows from before the run began are missing values."""
-        size = (run.received - run.integrated + 1 + REACH) * layout.row_bytes
+        size = (run.received - run.integrated + MARGIN) * layout.row_bytes
         return cls(state, run, layout, [run.tail.rjust(size, b"\xff")])
 
     @property
     def ready(self) -> int:
         """How many samples have all the neighbours that they need."""
-        return self.run.received - self.run.integrated - 1 - REACH
+        return self.run.received - self.run.integrated - MARGIN
 
 
 class Segment(NamedTuple):
     """Samples of one piece that lie in one revolution and one tick."""
 
-    piece: Piece
     first: int
     revolution: int
     tick: int
     sums: np.ndarray
     plateaus: dict[int, int] | None
     samples: np.ndarray
-    spikes: list[int]
+    spikes: Sequence[int]
     """The column of each that was mended."""
 
 
-def integrate(pieces: Sequence[Piece], layout: Layout) -> Iterator[Segment]:
-    """Integrate pieces of one layout, in order, and move each run's tail and azimuth on."""
-    data = b"".join([part for piece in pieces for part in piece.data])
+def integrate(pieces: Sequence[Piece], layout: Layout) -> list[list[Segment]]:
+    """Each piece's segments, for pieces of one layout. It moves each run's tail and azimuth on."""
+    data = bytearray().join([part for piece in pieces for part in piece.data])
     runs = [piece.run for piece in pieces]
-    # Without its margins, each piece is two old samples and then the new ones. All but its first
-    # and last row are integrated, so row r of the arrays below is row r + 1 of the samples.
-    counts = np.array([piece.ready + 2 for piece in pieces])
-    ends = np.cumsum(counts)
-    starts = ends - counts
-    mended, spikes = _without_spikes(data, counts, layout)
-    samples = converted(mended, layout)
-    rate = np.repeat([run.rate_hz for run in runs], counts)[:-2]
-    used = np.ones(len(samples), bool)
-    used[ends - 2] = used[ends - 1] = False
-    used = used[:-2]
+    # Each piece's new samples lie between two margins. A sample needs both its neighbours, so
+    # row r of the arrays below is row r + 1 of the data.
+    facts = np.array([(r.received, r.integrated, r.rate_hz, r.start_s, r.turns) for r in runs])
+    received, integrated, rates_hz, starts_s, turned = facts.T
+    ready = (received - integrated).astype(int) - MARGIN
+    counts = ready + 2 * MARGIN
+    ends = counts.cumsum()
+    starts, stops = ends - counts + MARGIN - 1, ends - MARGIN - 1
+    used = np.zeros(ends[-1] - 2, bool)
+    with memoryview(data) as view:
+        for run, start, stop in zip(runs, starts.tolist(), stops.tolist(), strict=True):
+            tail = (stop + 1 - MARGIN) * layout.row_bytes, (stop + 1 + MARGIN) * layout.row_bytes
+            used[start:stop], run.tail = True, bytes(view[slice(*tail)])
 
+    raw = np.frombuffer(data, "<f4").reshape(-1, len(layout.names))
+    spiky_rows, spiky_columns = _mend(raw, layout)
+    samples = converted(raw, layout)
+    counts[-1] -= 2
+    rate = rates_hz.repeat(counts)
     before, after, jumped = _steps(samples, layout, rate)
-    travelled = np.cumsum(np.where(used, before, 0.0))
-    offsets = np.array([run.turns for run in runs]) - travelled[starts] + before[starts]
-    turns = travelled + np.repeat(offsets, counts)[:-2]
+    travelled = np.where(used, before, 0.0).cumsum()
+    turns = travelled + (turned - travelled[starts] + before[starts]).repeat(counts)
     revolution = np.floor(turns)
-    index = np.arange(len(turns)) + np.repeat([r.integrated for r in runs] - starts, counts)[:-2]
-    tick = np.floor((np.repeat([run.start_s for run in runs], counts)[:-2] + index / rate) / TICK_S)
+    index = np.arange(len(turns), dtype=float) + (integrated - starts).repeat(counts)
+    tick = np.floor((starts_s.repeat(counts) + index / rate) / TICK_S)
+    for run, now in zip(runs, turns[stops - 1].tolist(), strict=True):
+        run.turns, run.integrated = now, run.received - MARGIN
 
     ramp = (turns - revolution).astype(np.float32)
     step = ((before + after) * np.pi).astype(np.float32)
     if layout.azimuth is None:
         azimuth = ramp * np.float32(2 * np.pi)
     else:
-        azimuth = np.radians(samples[1:-1, layout.azimuth])
+        azimuth = samples[1:-1, layout.azimuth] * np.float32(np.pi / 180)
     rows = kernels(azimuth, step, ramp)
-    table = np.empty((len(turns), len(layout.names) + columns.EXTRA_COLUMNS))
+    table = np.empty((len(turns), len(layout.names) + columns.EXTRA_COLUMNS), np.float32)
     table[:, : columns.ONE] = samples[1:-1]
-    table[:, columns.ONE] = 1
-    table[:, columns.STEP] = before
-    table[:, columns.AZIMUTH_JUMP] = jumped
-    table[:, columns.NOT_PRODUCING] = _not_producing(samples[1:-1], layout)
+    extras = [1, before, jumped, _not_producing(samples[1:-1], layout)]
+    for column, values in enumerate(extras, columns.ONE):
+        table[:, column] = values
 
     cuts = (revolution[1:] != revolution[:-1]) | (tick[1:] != tick[:-1]) | (used[1:] != used[:-1])
-    firsts = np.concatenate(([0], np.flatnonzero(cuts) + 1))
+    edges = cuts.nonzero()[0] + 1
+    kept = used[edges].nonzero()[0]
+    firsts, lasts = edges[kept], edges[kept + 1]
     plateaus = count_plateaus(samples, layout.is_sensor, firsts, used)
-    tails = (ends + 2 * REACH * np.arange(1, len(runs) + 1)) * layout.row_bytes
-    for run, end, turned in zip(runs, tails.tolist(), turns[ends - 3].tolist(), strict=True):
-        run.tail = data[end - 2 * (1 + REACH) * layout.row_bytes : end]
-        run.turns, run.integrated = turned, run.received - 1 - REACH
+    spikes, own = defaultdict(list), used[spiky_rows - 1]
+    numbers = firsts.searchsorted(spiky_rows[own] - 1, "right") - 1
+    for number, column in zip(numbers.tolist(), spiky_columns[own].tolist(), strict=True):
+        spikes[number].append(column)
+    owners = starts.searchsorted(firsts, "right") - 1
+    spans = np.array([owners, firsts, lasts, index[firsts], revolution[firsts], tick[firsts]], int)
+    segments: list[list[Segment]] = [[] for _ in pieces]
+    for number, (owner, a, b, first, turn, now) in enumerate(spans.T.tolist()):
+        # Only the sums need double precision, and a segment's stays in the processor's cache.
+        values = table[a:b].astype(float)
+        sums, spiky = rows[:, a:b].astype(float).dot(values), spikes.get(number, ())
+        segment = Segment(first, turn, now, sums, plateaus.get(number), table[a:b], spiky)
+        segments[owner].append(segment)
+    return segments
 
-    kept = np.flatnonzero(used[firsts])
-    lasts = np.append(firsts[1:], len(turns))[kept]
-    firsts = firsts[kept]
-    owners = np.searchsorted(starts, firsts, side="right") - 1
-    facts = (kept, owners, firsts, lasts, index[firsts], revolution[firsts], tick[firsts])
-    for number, owner, a, b, first, turn, now in np.stack(facts, 1).astype(int).tolist():
-        own = table[a:b]
-        sums = rows[:, a:b] @ own
-        spiky = [column for _, column in spikes[bisect(spikes, [a + 1]) : bisect(spikes, [b + 1])]]
-        yield Segment(pieces[owner], first, turn, now, sums, plateaus.get(number), own, spiky)
 
-
-def _without_spikes(
-    data: bytes, counts: np.ndarray, layout: Layout
-) -> tuple[np.ndarray, list[list[int]]]:
-    """Pieces of ``counts`` rows without their margins, and the row and column of each spike.
-
-    A dropout becomes NaN at its ends, which takes its channel out of the block."""
-    raw = np.frombuffer(data, "<f4").reshape(-1, len(layout.names))
-    inner = np.arange(counts.sum()) + REACH * np.repeat(2 * np.arange(len(counts)) + 1, counts)
-    samples, found = raw[inner], find_spikes(raw, layout.smallest_spike)
-    lost, lost_columns = find_dropouts(raw, layout.smallest_spike, layout.is_sensor)
-    rows = np.searchsorted(inner, lost)
-    own = inner[rows] == lost
-    samples[rows[own], lost_columns[own]] = np.nan
-    rows = np.searchsorted(inner, found.rows)
-    own = inner[rows] == found.rows
-    samples[rows[own], found.columns[own]] = found.mended[own]
-    own &= ~np.isnan(found.mended)
-    return samples, np.column_stack([rows[own], found.columns[own]]).tolist()
+def _mend(samples: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """Replace the spikes in place, and give their rows and columns. A dropout becomes NaN at its
+    ends, which takes its channel out of the block."""
+    found = find_spikes(samples, layout.smallest_spike)
+    samples[find_dropouts(samples, layout.smallest_spike, layout.is_sensor)] = np.nan
+    samples[found.rows, found.columns] = found.mended
+    mended = ~np.isnan(found.mended)
+    return found.rows[mended], found.columns[mended]
 
 
 def _steps(
@@ -149,7 +148,8 @@ def _steps(
         jumped = ~(np.abs(expected) < 0.5)
         expected[jumped] = 0
         return expected, expected, jumped
-    steps = np.diff(samples[:, layout.azimuth].astype(np.float64)) / 360
+    azimuth = samples[:, layout.azimuth].astype(np.float64)
+    steps = (azimuth[1:] - azimuth[:-1]) / 360
     steps -= np.rint(steps)
     missing = np.isnan(steps)
     steps[missing] = 0

@@ -111,6 +111,7 @@ def converted(samples: np.ndarray, layout: Layout) -> np.ndarray:
     return samples
 
 
+@lru_cache(maxsize=4096)
 def our_name(channel: str, turbine: TurbineSettings) -> str:
     if turbine.rotation == "anticlockwise" and channel in _OTHER_SIDE:
         return _OTHER_SIDE[channel]

@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
+from ...models.arrays import seven_digits
 from ...models.signals.coleman import fingerprint
 from ...models.signals.observables import AXES
 from ...models.signals.phasors import harmonics
@@ -51,12 +52,11 @@ def _measured(
     state: FeaturesState, run: Run, layout: Layout, block: OpenBlock, end: int, frame: Frame
 ) -> Features:
     table = harmonics(block.sums[:, : columns.ONE], block.sums[:, columns.ONE])
-    largest = np.abs(table).max(axis=1, keepdims=True)
-    table = _rounded(table, largest)
+    largest = np.abs(table).max(axis=1)
     faults: dict[int, ChannelFault] = stuck_columns(block.plateaus, end - block.first)
-    for column, size in enumerate(largest.ravel().tolist()):
-        if not size < ch.LARGEST_VALUE:
-            faults[column] = "missing"
+    if not largest.max() < ch.LARGEST_VALUE:
+        faults |= dict.fromkeys(np.flatnonzero(~(largest < ch.LARGEST_VALUE)).tolist(), "missing")
+    table = seven_digits(table, largest[:, None])
     channels: dict[str, Harmonics] = dict(
         zip(layout.names, map(tuple, table.tolist()), strict=True)
     )
@@ -89,7 +89,7 @@ def described(block: Features, blades: int) -> Features:
     """In place, fill in the operating point and the Coleman fingerprints from its channels."""
     assert block.operating is not None
     have = block.channels or block.idling
-    mean = {name: row[0] for name, row in have.items()}
+    mean = {name: have[name][0] for name in ch.OPERATING_CHANNELS if name in have}
     pitch = [mean[name] for name in ch.pitch_channels(blades) if name in mean]
     block.operating = OperatingPoint(
         rotor_speed_rpm=mean.get(ch.SPEED) or block.operating.rotor_speed_rpm,
@@ -98,10 +98,10 @@ def described(block: Features, blades: int) -> Features:
         wind_speed_m_s=mean.get(ch.WIND),
         air_density_kg_m3=mean.get(ch.DENSITY, block.operating.air_density_kg_m3),
     )
-    roots = {axis: [block.channels.get(n) for n in ch.root_channels(axis, blades)] for axis in AXES}
-    block.coleman = {
-        axis: _fingerprint(np.array(rows)) for axis, rows in roots.items() if all(rows)
-    }
+    block.coleman = {}
+    for axis in AXES:
+        if all(rows := [*map(block.channels.get, ch.root_channels(axis, blades))]):
+            block.coleman[axis] = _fingerprint(np.array(rows))
     return block
 
 
@@ -131,12 +131,6 @@ def _stamp(run: Run, frame: Frame) -> GatewayStamp | None:
     return GatewayStamp(
         sequence=run.trim[0], trim_deg=run.trim[1], applied_s=run.applied_s, clock_s=stamp.clock_s
     )
-
-
-def _rounded(table: np.ndarray, largest: np.ndarray) -> np.ndarray:
-    """Seven digits of each row's largest value: all that float32 samples hold, and shorter JSON."""
-    scale = 10.0 ** (6 - np.floor(np.log10(np.maximum(largest, 1e-12))))
-    return np.rint(table * scale) / scale
 
 
 def _fingerprint(roots: np.ndarray) -> Fingerprint:

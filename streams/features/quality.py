@@ -1,6 +1,7 @@
 """Frozen and clipped channels, told from the values that they repeat."""
 
 from collections import defaultdict
+from functools import lru_cache
 from typing import Final
 
 import numpy as np
@@ -23,9 +24,11 @@ def count_plateaus(
     Rows are counted from the second of ``samples``. A key is ``column << 32 | the value's bits``.
     """
     same = samples[1:] == samples[:-1]
-    rows, columns = np.divmod(np.flatnonzero(same[1:] & same[:-1]), samples.shape[1])
-    counted = is_sensor[columns] & used[rows]
-    if not counted.any():
+    held = same[1:] & same[:-1]
+    # Pitch and power rest for hours, so they go first. NumPy is slow along short rows.
+    held &= _tiled(is_sensor.tobytes(), 1 << len(held).bit_length())[: len(held)]
+    rows, columns = np.divmod(held.ravel().nonzero()[0], samples.shape[1])
+    if not (counted := used[rows]).any():
         return {}
     rows, columns = rows[counted], columns[counted]
     segments = np.searchsorted(segment_starts, rows, side="right") - 1
@@ -35,6 +38,11 @@ def count_plateaus(
     for key, count in zip(keys.tolist(), counts.tolist(), strict=True):
         plateaus[key >> 40][key & (1 << 40) - 1] = count
     return plateaus
+
+
+@lru_cache(maxsize=32)
+def _tiled(flags: bytes, rows: int) -> np.ndarray:
+    return np.frombuffer(flags * rows, bool).reshape(rows, -1)
 
 
 def merge(total: dict[int, int], more: dict[int, int]) -> None:

@@ -14,7 +14,7 @@ from ...schemas.operations import Control
 from ...schemas.rejections import Rejection
 from ...schemas.settings import TurbineSettings
 from . import conventions
-from .blocks import absorb, end_run, may_report
+from .blocks import absorb, end_run, next_due
 from .direction import await_direction
 from .integrate import Piece, integrate
 from .layout import Layout, layout_of
@@ -25,9 +25,6 @@ MAX_DRIFT_S: Final = 1.0  # our choice
 """Times inside a run are counted in samples. Once the frames' clock is this far off, it ends."""
 ROWS_A_PASS: Final = 8_000  # our choice
 """Enough to spread NumPy's cost for each call, few enough to stay in the processor's cache."""
-WAITING_BYTES: Final = 16_000  # our choice
-WAITING_S: Final = 8.0  # our choice; less than any idling rotor takes for a turn
-"""Samples that can complete no message wait for so many more, which share a piece's cost."""
 
 
 class FeaturesStage:
@@ -69,7 +66,7 @@ class FeaturesStage:
         state = states.get(turbine)
         channels, layout = frames[0].channels, layout_of(frames[0].channels, settings)
         for frame in frames:
-            if frame.channels != channels:
+            if frame.channels is not channels and frame.channels != channels:
                 channels, layout = frame.channels, layout_of(frame.channels, settings)
             rows, rest = divmod(len(frame.samples), layout.row_bytes)
             if rest or not rows or (layout.azimuth is None and layout.speed is None):
@@ -88,12 +85,11 @@ class FeaturesStage:
                 )
             known = state.conventions
             if known.reversed is False:
-                batch.queue(state, layout, frame)
+                batch.queue(state, layout, frame, rows)
             else:
                 for each in [frame] if known.reversed else await_direction(known, layout, frame):
-                    batch.queue(
-                        state, layout_of(each.channels, settings, bool(known.reversed)), each
-                    )
+                    own = layout_of(each.channels, settings, bool(known.reversed))
+                    batch.queue(state, own, each, each.rows)
             if frame.last:
                 batch.catch_up(state, settings, frame)
                 batch.features += conventions.release(known, settings, final=True)
@@ -110,9 +106,8 @@ class _Batch:
         self._open: Piece | None = None
         self._rows = 0
 
-    def queue(self, state: FeaturesState, layout: Layout, frame: Frame) -> None:
+    def queue(self, state: FeaturesState, layout: Layout, frame: Frame, rows: int) -> None:
         """Add a frame to its turbine's piece, and end the run wherever the stream breaks."""
-        rows = len(frame.samples) // layout.row_bytes
         event, skip, continues = place(state, frame, rows)
         if event:
             self.notes.append(Tally(frame.turbine, event))
@@ -120,42 +115,54 @@ class _Batch:
             return
         run, stamp = state.run, frame.gateway
         start_s = frame.start_s + skip / frame.rate_hz
-        trim = None if stamp is None else (stamp.sequence, stamp.trim_deg)
         if run is not None and (run.channels != frame.channels or run.rate_hz != frame.rate_hz):
             self.notes.append(Tally(frame.turbine, "layout_change"))
             continues = False
         if (
             run is None
             or not continues
-            or run.trim != trim
-            or run.reversed != bool(state.conventions.reversed)
-            or abs(run.start_s + run.received / run.rate_hz - start_s) > MAX_DRIFT_S
+            or run.trim != (stamp and (stamp.sequence, stamp.trim_deg))
+            or run.reversed != (state.conventions.reversed or False)
+            or not -MAX_DRIFT_S <= run.start_s + run.received / run.rate_hz - start_s <= MAX_DRIFT_S
         ):
-            if run is not None:
-                self.catch_up(state, layout.stated, frame)
-                if last := end_run(state, run, layout_of(run.channels, layout.stated), frame):
-                    self.features += conventions.release(state.conventions, layout.stated, last)
-                state.trouble = state.trouble if continues else "missing_data"
-            applied_s = None if stamp is None else stamp.applied_s
-            run = state.run = Run(frame.channels, frame.rate_hz, start_s, trim, applied_s)
-            run.reversed = bool(state.conventions.reversed)
-            self.features += conventions.follow_channels(state.conventions, layout)
-        piece = self._open = self._open or Piece.after_tail(state, run, layout)
+            run = self._begin_run(state, layout, frame, start_s, continues)
+        run.channels = frame.channels  # Equal, and from now on quick to compare.
+        samples, piece = frame.samples[skip * layout.row_bytes :], self._open
+        if piece is None:
+            if run.received + rows - skip < run.due:
+                run.tail, run.received = run.tail + samples, run.received + rows - skip
+                return
+            piece = self._open = Piece.after_tail(state, run, layout)
         run.received += rows - skip
-        piece.data.append(frame.samples[skip * layout.row_bytes :] if skip else frame.samples)
+        piece.data.append(samples)
         piece.frames.append(frame)
         piece.ends.append(run.received)
         if run.received - run.integrated >= ROWS_A_PASS:
             self.flush()
 
-    def close_piece(self, may_wait: bool = True) -> None:
+    def _begin_run(
+        self, state: FeaturesState, layout: Layout, frame: Frame, start_s: float, continues: bool
+    ) -> Run:
+        if (run := state.run) is not None:
+            self.catch_up(state, layout.stated, frame)
+            if last := end_run(state, run, layout_of(run.channels, layout.stated), frame):
+                self.features += conventions.release(state.conventions, layout.stated, last)
+            state.trouble = state.trouble if continues else "missing_data"
+        stamp = frame.gateway
+        trim = stamp and (stamp.sequence, stamp.trim_deg)
+        run = state.run = Run(
+            frame.channels, frame.rate_hz, start_s, trim, stamp and stamp.applied_s
+        )
+        run.reversed = bool(state.conventions.reversed)
+        self.features += conventions.follow_channels(state.conventions, layout)
+        return run
+
+    def close_piece(self) -> None:
         piece, self._open = self._open, None
         if piece is None:
             return
-        ready, run = piece.ready, piece.run
-        few = ready * piece.layout.row_bytes < WAITING_BYTES and ready < WAITING_S * run.rate_hz
-        if ready <= 0 or (few and may_wait and not may_report(piece)):
-            run.tail = b"".join(piece.data)
+        if (ready := piece.ready) <= 0:
+            piece.run.tail = b"".join(piece.data)
             return
         self._waiting[piece.layout].append(piece)
         self._rows += ready + 1
@@ -171,10 +178,12 @@ class _Batch:
         self.flush()
 
     def flush(self) -> None:
-        self.close_piece(may_wait=False)
+        self.close_piece()
         for layout, pieces in self._waiting.items():
-            for segment in integrate(pieces, layout):
-                absorb(segment, self.features)
+            for piece, segments in zip(pieces, integrate(pieces, layout), strict=True):
+                for segment in segments:
+                    absorb(piece, segment, self.features)
+                piece.run.due = next_due(piece)
         self._waiting.clear()
         self._rows = 0
 

@@ -68,6 +68,8 @@ class Run(Struct):
     sway: Sway | None = None
     reversed: bool = False
     """Its azimuth is read against the settings."""
+    due: int = 0
+    """Until so many samples are in, they can complete no message, and wait in ``tail``."""
 
 
 class ConventionsState(Struct, kw_only=True, omit_defaults=True):

@@ -27,7 +27,7 @@ def begin(state: FeaturesState, run: Run, layout: Layout, first: int) -> None:
 
 def keep(sway: Sway, rate_hz: float, layout: Layout, samples: np.ndarray) -> None:
     column, width = layout.sideways or 0, samples.shape[1]
-    sway.raw += samples[:, column : STEP + 1 : width + STEP - column].tobytes()
+    sway.raw += samples[:, column : STEP + 1 : width + STEP - column].astype(float).tobytes()
     if len(sway.raw) > _RAW_BYTES:
         _sum_down(sway, _group(rate_hz))
 

@@ -29,8 +29,8 @@ def place(state: FeaturesState, frame: Frame, rows: int) -> Placement:
     start_s, rate = frame.start_s, frame.rate_hz
     end_s = start_s + rows / rate
     ahead = start_s - state.next_s
-    tolerance = max(JITTER_S, 0.5 / rate)
-    if abs(ahead) <= tolerance and start_s > state.last_start_s:
+    tolerance = JITTER_S if rate * JITTER_S > 0.5 else 0.5 / rate
+    if -tolerance <= ahead <= tolerance and start_s > state.last_start_s:
         placement = _IN_ORDER
     elif ahead > tolerance:
         placement = Placement("clock_jump" if ahead > CLOCK_JUMP_S else "gap", 0, False)
