@@ -1,5 +1,7 @@
 """Stage state as bytes: MessagePack, with NumPy arrays."""
 
+from functools import cache
+from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -8,9 +10,13 @@ import numpy as np
 State = TypeVar("State")
 
 
+_name_of = cache(attrgetter("str"))
+"""A dtype's, which NumPy would spell anew each time."""
+
+
 def _pack_array(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return value.dtype.str, value.shape, value.tobytes()
+        return _name_of(value.dtype), value.shape, value.tobytes()
     if isinstance(value, np.generic):
         return value.item()
     raise NotImplementedError(f"state cannot hold a {type(value).__name__}")

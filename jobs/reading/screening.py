@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.arrays import FloatArray
 from ...models.sensors.dropouts import find_dropouts
-from ...models.sensors.spikes import REACH, smallest_spike
+from ...models.sensors.spikes import REACH, judged_rows, smallest_spike
 from ...recordings.log import IngestLog
 from ...recordings.samples import HEADING, Samples
 from ...schemas import channels as ch
@@ -47,7 +47,8 @@ def _dropouts(name: str, values: FloatArray, codes: Counter[float]) -> np.ndarra
     where a run's ends do not tell."""
     lively = name == ch.AZIMUTH or name.endswith(("_knm", "_m_s2"))
     padded = np.pad(values, REACH, constant_values=np.nan)[:, None]
-    rows = find_dropouts(padded, np.array([smallest_spike(name)]), np.array([lively]))[0] - REACH
+    smallest, judged = np.array([smallest_spike(name)]), judged_rows(len(padded))
+    rows = find_dropouts(padded, smallest, np.array([lively]), judged)[0] - REACH
     if not len(rows) and not codes:
         return np.zeros(0, bool)
     runs = np.concatenate([[0], np.cumsum(values[1:] != values[:-1])])

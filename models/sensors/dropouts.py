@@ -8,7 +8,7 @@ from typing import Final
 
 import numpy as np
 
-from .spikes import REACH, SUDDEN
+from .spikes import SUDDEN
 
 _NEIGHBOURS: Final = 9
 _LIVELY_STEPS: Final = 6  # our choice; of the eight between those
@@ -16,9 +16,9 @@ _LEAST_CODE: Final = 999.0  # our estimate
 
 
 def find_dropouts(
-    samples: np.ndarray, smallest: np.ndarray, is_sensor: np.ndarray
+    samples: np.ndarray, smallest: np.ndarray, is_sensor: np.ndarray, judged: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and columns where one begins or ends, but for the first and last ``REACH`` rows."""
+    """The rows and columns where one begins or ends, among rows ``judged`` as for spikes."""
     width = samples.shape[1]
     flat = samples[1:] == samples[:-1]
     level = flat[:-2] & flat[1:-1] & flat[2:]
@@ -27,7 +27,7 @@ def find_dropouts(
     ending = level.ravel()[edges]
     begins, ends = edges[~ending] + width, edges[ending] + 3 * width
     rows, columns = np.divmod(np.concatenate([begins, ends]), width)
-    inside = (rows >= REACH) & (rows < len(samples) - REACH)
+    inside = judged[rows]
     if not inside.any():
         return rows[:0], columns[:0]
     outwards = np.repeat([-1, 1], [len(begins), len(ends)])[inside, None]

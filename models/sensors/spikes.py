@@ -27,11 +27,18 @@ def smallest_spike(channel: str) -> float:
     return next((size for end, size in _SMALLEST.items() if channel.endswith(end)), 0.0)
 
 
-def find_spikes(samples: np.ndarray, smallest: np.ndarray) -> Spikes:
-    """In samples by row and channel, but for the first and last ``REACH`` rows."""
+def judged_rows(count: int) -> np.ndarray:
+    """Of one stretch of samples: all but the first and last ``REACH``."""
+    judged = np.zeros(count, bool)
+    judged[REACH:-REACH] = True
+    return judged
+
+
+def find_spikes(samples: np.ndarray, smallest: np.ndarray, judged: np.ndarray) -> Spikes:
+    """In samples by row and channel. Each ``judged`` row has ``REACH`` neighbours to each side."""
     flat, width = samples.ravel(), samples.shape[1]
     every_step = np.abs(flat[width:] - flat[:-width])
-    places = _near_sudden_steps(every_step, smallest)
+    places = _near_sudden_steps(every_step, smallest, judged)
     near = flat.take(places[:, None] + width * np.arange(-3, 4))
     steps = every_step.take(places[:, None] + width * np.arange(-REACH, REACH))
     steps.sort(axis=1)
@@ -61,11 +68,11 @@ def spikes_in(values: np.ndarray, channel: str) -> np.ndarray:
     if len(values) < 2:
         return np.zeros(0, int)
     padded = np.pad(values, REACH, mode="reflect")[:, None]
-    found = find_spikes(padded, np.array([smallest_spike(channel)]))
+    found = find_spikes(padded, np.array([smallest_spike(channel)]), judged_rows(len(padded)))
     return found.rows[~np.isnan(found.mended)] - REACH
 
 
-def _near_sudden_steps(steps: np.ndarray, smallest: np.ndarray) -> np.ndarray:
+def _near_sudden_steps(steps: np.ndarray, smallest: np.ndarray, judged: np.ndarray) -> np.ndarray:
     """The few samples worth judging: three after a sudden jump, and three before a sudden calm.
 
     Steps and samples are counted along the rows, since NumPy is slow on short ones."""
@@ -78,10 +85,9 @@ def _near_sudden_steps(steps: np.ndarray, smallest: np.ndarray) -> np.ndarray:
         (steps[8 * width :], bar[:-width], 9),
         (steps[: -8 * width], bar[width:], -2),
     ):
-        at = np.flatnonzero(own > others)
+        at = (own > others).nonzero()[0]
         at = at[own[at] > others[at] + smallest[at % width] / 2]
-        found += [at + width * row for row in range(first, first + 3)]
-    places = np.sort(np.concatenate(found))
-    inside = (places >= REACH * width) & (places < len(steps) - (REACH - 1) * width)
-    inside[1:] &= places[1:] != places[:-1]
-    return places[inside]
+        found.append(at + width * np.arange(first, first + 3)[:, None])
+    places = np.concatenate(found, axis=1).ravel()
+    places = np.sort(places[judged.take(places // width, mode="clip")])
+    return np.concatenate([places[:1], places[1:][places[1:] != places[:-1]]])

@@ -46,11 +46,16 @@ def weights(blades: int, order: int, harmonic: int) -> ComplexArray:
 
 
 def fingerprint(harmonics: FloatArray) -> ComplexArray:
-    """Averages of q₀, 2q₀e^{−jψ}, q, qe^{−jψ} and qe^{−2jψ}, from harmonics by blade and term."""
-    return _fingerprint_weights(len(harmonics)) @ harmonics.ravel()
+    """Averages of q₀, 2q₀e^{−jψ}, q, qe^{−jψ} and qe^{−2jψ}, from harmonics by blade and term.
+
+    Any axes before those run over blocks.
+    """
+    *blocks, blades, terms = harmonics.shape
+    rows = np.ascontiguousarray(harmonics).reshape(*blocks, 1, blades * terms)
+    return (rows @ _fingerprint_weights(blades))[..., 0, :].view(complex)
 
 
 @cache
-def _fingerprint_weights(blades: int) -> ComplexArray:
+def _fingerprint_weights(blades: int) -> FloatArray:
     rest = [weights(blades, *each) for each in ((0, 1), (1, 0), (1, 1), (1, 2))]
-    return np.reshape([weights(blades, 0, 0) / 2, *rest], (5, -1))
+    return np.reshape([weights(blades, 0, 0) / 2, *rest], (5, -1)).T.copy().view(float)

@@ -39,12 +39,15 @@ def kernels(azimuth_rad: Float32Array, step_rad: Float32Array, ramp: Float32Arra
 
 
 def harmonics(integrals: FloatArray, of_one: FloatArray) -> FloatArray:
-    """The mean and phasors of each column of ``integrals``, by channel and term.
+    """The mean and phasors of each column of ``integrals``, by channel and term. Any axes before
+    those run over blocks.
 
     ``of_one`` holds the same integrals of the constant 1. Taking the mean's share out with it
     keeps a large mean, such as gravity in an accelerometer, from leaking through azimuth jitter.
     """
-    mean = integrals[0] / of_one[0]
-    terms = (integrals.T - mean[:, None] * of_one) * (2 / of_one[0])
-    terms[:, 0] = mean
+    weight = of_one[..., :1]
+    mean = integrals[..., 0, :] / weight
+    terms = integrals.swapaxes(-1, -2) - mean[..., None] * of_one[..., None, :]
+    terms *= 2 / weight[..., None]
+    terms[..., 0] = mean
     return terms

@@ -1,6 +1,7 @@
 """Revolutions into blocks, leaving out all that is not normal production."""
 
 from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from typing import Final
 
 from ...models.sensors.spikes import REACH
@@ -12,7 +13,7 @@ from . import layout as columns
 from .idling import LONGEST_TURN_S, idle_block
 from .integrate import TICK_S, Piece, Segment
 from .layout import Layout
-from .messages import block_message, idle_message, left_out_message
+from .messages import block_message, idle_message, left_out_message, measure
 from .quality import merge
 from .state import FeaturesState, OpenBlock, Revolution, Run
 
@@ -29,14 +30,41 @@ WAITING_S: Final = 8.0  # our choice; less than any idling rotor takes for a tur
 """Samples that can complete no message wait for so many more, which share a piece's cost."""
 
 
-def absorb(piece: Piece, segment: Segment, out: list[Features]) -> None:
-    """Add a segment to its turbine's revolution, and put out whatever that completes."""
+def absorb(
+    work: Sequence[tuple[Piece, list[Segment]]], layout: Layout, out: list[Features]
+) -> None:
+    """Add the segments of some turbines' pieces, and put out whatever they complete.
+
+    Each turbine goes on until it completes a block, and those blocks are measured together.
+    """
+    going = [(piece, _absorb(piece, segments, out)) for piece, segments in work]
+    while ended := [(piece, rest, whole) for piece, rest in going if (whole := next(rest, None))]:
+        measured = measure([whole for *_, whole in ended], layout)
+        for (piece, _, (block, end)), own in zip(ended, measured, strict=True):
+            frame = _frame(piece, end)
+            out += _released(
+                piece, block_message(piece.state, piece.run, layout, block, end, frame, own)
+            )
+        going = [(piece, rest) for piece, rest, _ in ended]
+
+
+def _absorb(
+    piece: Piece, segments: list[Segment], out: list[Features]
+) -> Iterator[tuple[OpenBlock, int]]:
+    """Stops at each whole block, with the sample at which it ends."""
+    run = piece.run
+    for segment in segments:
+        if (turning := run.revolution) is not None and segment.revolution > turning.index:
+            if block := _end_revolution(piece, turning, segment.first, out):
+                yield block, segment.first
+            run.revolution = None
+        _add(piece, segment, out)
+    run.due = _next_due(piece)
+
+
+def _add(piece: Piece, segment: Segment, out: list[Features]) -> None:
     first, index, tick, sums, plateaus, samples, spikes = segment
-    state, run = piece.state, piece.run
-    turning = run.revolution
-    if turning is not None and index > turning.index:
-        _end_revolution(piece, turning, first, out)
-        turning = None
+    state, run, turning = piece.state, piece.run, piece.run.revolution
     if tick != state.tick:
         state.tick = tick
         _report_trouble(piece, turning, first, out)
@@ -61,7 +89,7 @@ def absorb(piece: Piece, segment: Segment, out: list[Features]) -> None:
         sway.keep(run.sway, run.rate_hz, piece.layout, samples)
 
 
-def next_due(piece: Piece) -> int:
+def _next_due(piece: Piece) -> int:
     """The count of samples at which the run may complete a message, or has waited enough."""
     run, turn, rate_hz = piece.run, piece.run.revolution, piece.run.rate_hz
     if turn is None:
@@ -91,7 +119,10 @@ def end_run(state: FeaturesState, run: Run, layout: Layout, frame: Frame) -> Fea
     return block_message(state, run, layout, block, run.revolution.first, frame)
 
 
-def _end_revolution(piece: Piece, turn: Revolution, end: int, out: list[Features]) -> None:
+def _end_revolution(
+    piece: Piece, turn: Revolution, end: int, out: list[Features]
+) -> OpenBlock | None:
+    """Gives the block of production that it completes, if any."""
     run = piece.run
     reason = _judge(run, piece.layout, turn)
     if reason != "idle":
@@ -102,27 +133,23 @@ def _end_revolution(piece: Piece, turn: Revolution, end: int, out: list[Features
         )
     if reason:
         return _leave_out(piece, reason)
-    whole, ramp = turn.sums[:TERMS], turn.sums[TERMS:-1]
-    samples, block = end - turn.first, run.block
+    ramp, samples, block = turn.sums[TERMS:-1].copy(), end - turn.first, run.block
     if block is not None:
         conventions.add_revolution(piece.state.conventions, piece.layout, block, turn.sums)
-        block.sums += whole
+        block.sums += turn.sums[:TERMS]
         merge(block.plateaus, turn.plateaus)
         long_enough = block.samples + samples / 2 >= BLOCK_S * run.rate_hz
         if not long_enough or block.revolutions < MIN_REVOLUTIONS:
             block.samples += samples
             block.revolutions += 1
             block.last_ramp, block.last_samples = ramp, samples
-            return
+            return None
         block.sums -= ramp
         block.samples += samples / 2
         if _is_aliased(block, piece.layout.stated.blades):
-            piece.state.trouble = "missing_data"
-        else:
-            out += _released(
-                piece, block_message(piece.state, run, piece.layout, block, end, _frame(piece, end))
-            )
-    run.block = OpenBlock(turn.first, ramp.copy(), samples / 2, turn.plateaus)
+            piece.state.trouble, block = "missing_data", None
+    run.block = OpenBlock(turn.first, ramp, samples / 2, turn.plateaus)
+    return block
 
 
 def _is_aliased(block: OpenBlock, blades: int) -> bool:

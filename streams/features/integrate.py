@@ -72,14 +72,15 @@ def integrate(pieces: Sequence[Piece], layout: Layout) -> list[list[Segment]]:
     counts = ready + 2 * MARGIN
     ends = counts.cumsum()
     starts, stops = ends - counts + MARGIN - 1, ends - MARGIN - 1
-    used = np.zeros(ends[-1] - 2, bool)
+    used, judged = np.zeros(ends[-1] - 2, bool), np.zeros(ends[-1], bool)
     with memoryview(data) as view:
         for run, start, stop in zip(runs, starts.tolist(), stops.tolist(), strict=True):
             tail = (stop + 1 - MARGIN) * layout.row_bytes, (stop + 1 + MARGIN) * layout.row_bytes
-            used[start:stop], run.tail = True, bytes(view[slice(*tail)])
+            used[start:stop] = judged[start : stop + 2] = True
+            run.tail = bytes(view[slice(*tail)])
 
     raw = np.frombuffer(data, "<f4").reshape(-1, len(layout.names))
-    spiky_rows, spiky_columns = _mend(raw, layout)
+    spiky_rows, spiky_columns = _mend(raw, judged, layout)
     samples = converted(raw, layout)
     counts[-1] -= 2
     rate = rates_hz.repeat(counts)
@@ -126,11 +127,11 @@ def integrate(pieces: Sequence[Piece], layout: Layout) -> list[list[Segment]]:
     return segments
 
 
-def _mend(samples: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+def _mend(samples: np.ndarray, judged: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """Replace the spikes in place, and give their rows and columns. A dropout becomes NaN at its
     ends, which takes its channel out of the block."""
-    found = find_spikes(samples, layout.smallest_spike)
-    samples[find_dropouts(samples, layout.smallest_spike, layout.is_sensor)] = np.nan
+    found = find_spikes(samples, layout.smallest_spike, judged)
+    samples[find_dropouts(samples, layout.smallest_spike, layout.is_sensor, judged)] = np.nan
     samples[found.rows, found.columns] = found.mended
     mended = ~np.isnan(found.mended)
     return found.rows[mended], found.columns[mended]

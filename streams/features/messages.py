@@ -1,5 +1,9 @@
 """The features stage's messages, from its integrals."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -17,10 +21,46 @@ from .state import FeaturesState, OpenBlock, Run
 from .sway import tower_hz
 
 
+class Measured(NamedTuple):
+    """What a block's integrals give."""
+
+    channels: dict[str, Harmonics]
+    bad_channels: dict[str, ChannelFault]
+    coleman: dict[str, Fingerprint]
+
+
+def measure(blocks: Sequence[tuple[OpenBlock, int]], layout: Layout) -> list[Measured]:
+    """For whole blocks of any turbines, each with the sample at which it ends."""
+    sums = np.array([block.sums for block, _ in blocks])
+    tables = harmonics(sums[..., : columns.ONE], sums[..., columns.ONE])
+    largest = np.abs(tables).max(axis=2, keepdims=True)
+    tables = seven_digits(tables, largest)
+    faults = [stuck_columns(block.plateaus, end - block.first) for block, end in blocks]
+    for number, column, _ in np.argwhere(~(largest < ch.LARGEST_VALUE)).tolist():
+        faults[number][column] = "missing"
+    roots = _roots(layout.names, layout.stated.blades)
+    prints = {axis: _fingerprints(tables[:, own]) for axis, own in roots.items()}
+    found = []
+    for number, (table, bad) in enumerate(zip(tables.tolist(), faults, strict=True)):
+        channels = dict(zip(layout.names, map(tuple, table), strict=True))
+        named = {layout.names[column]: fault for column, fault in bad.items()}
+        for name in (ch.AZIMUTH, ch.GRAVITY_AZIMUTH, *named):
+            channels.pop(name, None)
+        whole = {axis: prints[axis][number] for axis in roots if bad.keys().isdisjoint(roots[axis])}
+        found.append(Measured(channels, named, whole))
+    return found
+
+
 def block_message(
-    state: FeaturesState, run: Run, layout: Layout, block: OpenBlock, end: int, frame: Frame
+    state: FeaturesState,
+    run: Run,
+    layout: Layout,
+    block: OpenBlock,
+    end: int,
+    frame: Frame,
+    measured: Measured | None = None,
 ) -> Features:
-    message = _measured(state, run, layout, block, end, frame)
+    message = _message(state, run, layout, block, end, frame, measured)
     state.blocks += 1
     found_hz = tower_hz(run, layout.stated.blades, end)
     if found_hz is None or layout.names[layout.sideways or 0] not in message.channels:
@@ -34,7 +74,7 @@ def idle_message(
     state: FeaturesState, run: Run, layout: Layout, block: OpenBlock, end: int, frame: Frame
 ) -> Features:
     """The speed is the azimuth's: few speed channels are true at a crawl."""
-    message = _measured(state, run, layout, block, end, frame)
+    message = _message(state, run, layout, block, end, frame)
     assert message.operating is not None
     kept = ("flap", "edge", "shaft", "pitch", ch.WIND)
     return replace(
@@ -48,24 +88,21 @@ def idle_message(
     )
 
 
-def _measured(
-    state: FeaturesState, run: Run, layout: Layout, block: OpenBlock, end: int, frame: Frame
+def _message(
+    state: FeaturesState,
+    run: Run,
+    layout: Layout,
+    block: OpenBlock,
+    end: int,
+    frame: Frame,
+    measured: Measured | None = None,
 ) -> Features:
-    table = harmonics(block.sums[:, : columns.ONE], block.sums[:, columns.ONE])
-    largest = np.abs(table).max(axis=1)
-    faults: dict[int, ChannelFault] = stuck_columns(block.plateaus, end - block.first)
-    if not largest.max() < ch.LARGEST_VALUE:
-        faults |= dict.fromkeys(np.flatnonzero(~(largest < ch.LARGEST_VALUE)).tolist(), "missing")
-    table = seven_digits(table, largest[:, None])
-    channels: dict[str, Harmonics] = dict(
-        zip(layout.names, map(tuple, table.tolist()), strict=True)
-    )
-    for name in (ch.AZIMUTH, ch.GRAVITY_AZIMUTH, *(layout.names[column] for column in faults)):
-        channels.pop(name, None)
-    duration_s = block.samples / run.rate_hz
+    channels, bad_channels, coleman = measured or measure([(block, end)], layout)[0]
+    duration_s, spikes = block.samples / run.rate_hz, run.spikes
     state.sequence += 1
-    state.reported_s, state.trouble = run.start_s + end / run.rate_hz, None
-    message = Features(
+    state.reported_s, state.trouble, run.spikes = run.start_s + end / run.rate_hz, None, {}
+    counted = OperatingPoint(rotor_speed_rpm=round(60 * block.revolutions / duration_s, 4))
+    return Features(
         turbine=frame.turbine,
         origin_s=state.origin_s,
         sequence=state.sequence,
@@ -74,35 +111,39 @@ def _measured(
         duration_s=round(duration_s, 3),
         revolutions=block.revolutions,
         phased=layout.azimuth is not None,
-        operating=OperatingPoint(rotor_speed_rpm=round(60 * block.revolutions / duration_s, 4)),
+        operating=_operating(channels, layout.stated.blades, counted),
         channels=channels,
-        bad_channels={layout.names[column]: fault for column, fault in faults.items()},
-        spikes=run.spikes,
+        coleman=coleman,
+        bad_channels=bad_channels,
+        spikes=spikes,
         gateway=_stamp(run, frame),
         received_s=frame.received_s,
     )
-    run.spikes = {}
-    return described(message, layout.stated.blades)
 
 
 def described(block: Features, blades: int) -> Features:
-    """In place, fill in the operating point and the Coleman fingerprints from its channels."""
+    """With the operating point and the Coleman fingerprints that its channels give."""
     assert block.operating is not None
-    have = block.channels or block.idling
-    mean = {name: have[name][0] for name in ch.OPERATING_CHANNELS if name in have}
-    pitch = [mean[name] for name in ch.pitch_channels(blades) if name in mean]
-    block.operating = OperatingPoint(
-        rotor_speed_rpm=mean.get(ch.SPEED) or block.operating.rotor_speed_rpm,
-        pitch_deg=round(sum(pitch) / len(pitch), 4) if pitch else None,
-        power_kw=mean.get(ch.POWER, block.operating.power_kw),
-        wind_speed_m_s=mean.get(ch.WIND),
-        air_density_kg_m3=mean.get(ch.DENSITY, block.operating.air_density_kg_m3),
+    table, roots = np.array([[*block.channels.values()]]), _roots(tuple(block.channels), blades)
+    return replace(
+        block,
+        operating=_operating(block.channels or block.idling, blades, block.operating),
+        coleman={axis: _fingerprints(table[:, own])[0] for axis, own in roots.items()},
     )
-    block.coleman = {}
-    for axis in AXES:
-        if all(rows := [*map(block.channels.get, ch.root_channels(axis, blades))]):
-            block.coleman[axis] = _fingerprint(np.array(rows))
-    return block
+
+
+def _operating(
+    channels: dict[str, Harmonics], blades: int, known: OperatingPoint
+) -> OperatingPoint:
+    mean = {name: channels[name][0] for name in ch.OPERATING_CHANNELS if name in channels}
+    pitch = [mean[name] for name in ch.pitch_channels(blades) if name in mean]
+    return OperatingPoint(
+        rotor_speed_rpm=mean.get(ch.SPEED) or known.rotor_speed_rpm,
+        pitch_deg=round(sum(pitch) / len(pitch), 4) if pitch else None,
+        power_kw=mean.get(ch.POWER, known.power_kw),
+        wind_speed_m_s=mean.get(ch.WIND),
+        air_density_kg_m3=mean.get(ch.DENSITY, known.air_density_kg_m3),
+    )
 
 
 def left_out_message(state: FeaturesState, now_s: float, frame: Frame) -> Features:
@@ -133,7 +174,19 @@ def _stamp(run: Run, frame: Frame) -> GatewayStamp | None:
     )
 
 
-def _fingerprint(roots: np.ndarray) -> Fingerprint:
+@lru_cache(maxsize=1024)
+def _roots(names: tuple[str, ...], blades: int) -> dict[str, list[int]]:
+    """Where the root moments stand, of each axis that has them all."""
+    wanted = {axis: ch.root_channels(axis, blades) for axis in AXES}
+    return {
+        axis: [*map(names.index, own)] for axis, own in wanted.items() if set(own) <= set(names)
+    }
+
+
+def _fingerprints(roots: np.ndarray) -> list[Fingerprint]:
+    """By block, blade and term."""
     parts = (np.rint(fingerprint(roots).view(float) * 1e4) / 1e4).tolist()
-    q0, q0_1p, q, q_1p, q_2p = zip(parts[::2], parts[1::2], strict=True)
-    return Fingerprint(q0_knm=q0[0], q0_1p_knm=q0_1p, q_knm=q, q_1p_knm=q_1p, q_2p_knm=q_2p)
+    return [
+        Fingerprint(q0_knm=q0, q0_1p_knm=(a, b), q_knm=(c, d), q_1p_knm=(e, f), q_2p_knm=(g, h))
+        for q0, _, a, b, c, d, e, f, g, h in parts
+    ]

@@ -14,16 +14,16 @@ from ...schemas.operations import Control
 from ...schemas.rejections import Rejection
 from ...schemas.settings import TurbineSettings
 from . import conventions
-from .blocks import absorb, end_run, next_due
+from .blocks import absorb, end_run
 from .direction import await_direction
-from .integrate import Piece, integrate
+from .integrate import Piece, Segment, integrate
 from .layout import Layout, layout_of
 from .state import ConventionsState, FeaturesState, Run
 from .timeline import place
 
 MAX_DRIFT_S: Final = 1.0  # our choice
 """Times inside a run are counted in samples. Once the frames' clock is this far off, it ends."""
-ROWS_A_PASS: Final = 8_000  # our choice
+ROWS_A_PASS: Final = 12_000  # our choice
 """Enough to spread NumPy's cost for each call, few enough to stay in the processor's cache."""
 
 
@@ -103,6 +103,7 @@ class _Batch:
         self.features: list[Features] = []
         self.notes: list[Output] = []
         self._waiting: dict[Layout, list[Piece]] = defaultdict(list)
+        self._integrated: dict[Layout, list[tuple[Piece, list[Segment]]]] = defaultdict(list)
         self._open: Piece | None = None
         self._rows = 0
 
@@ -167,7 +168,7 @@ class _Batch:
         self._waiting[piece.layout].append(piece)
         self._rows += ready + 1
         if self._rows >= ROWS_A_PASS:
-            self.flush()
+            self._integrate()
 
     def catch_up(self, state: FeaturesState, stated: TurbineSettings, frame: Frame) -> None:
         """Integrate all that a run holds, since ``frame`` is its last or has broken it off."""
@@ -179,11 +180,14 @@ class _Batch:
 
     def flush(self) -> None:
         self.close_piece()
+        self._integrate()
+        for layout, work in self._integrated.items():
+            absorb(work, layout, self.features)
+        self._integrated.clear()
+
+    def _integrate(self) -> None:
         for layout, pieces in self._waiting.items():
-            for piece, segments in zip(pieces, integrate(pieces, layout), strict=True):
-                for segment in segments:
-                    absorb(piece, segment, self.features)
-                piece.run.due = next_due(piece)
+            self._integrated[layout] += zip(pieces, integrate(pieces, layout), strict=True)
         self._waiting.clear()
         self._rows = 0
 

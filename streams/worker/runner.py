@@ -85,7 +85,7 @@ class StageRunner:
         touched = self._read(batch, muted, fresh)
         orders = [order for order in orders if self._takes(order)]
         interval_s = 0 if save_all else self.route.checkpoint_s
-        due = {key for key, shard in self.shards.items() if shard.checkpoint_due(interval_s)}
+        due = self._due(interval_s)
         touched |= due
         try:
             self._machine.step(muted.messages, conditions, careful)
@@ -110,6 +110,12 @@ class StageRunner:
     def use(self, stage: Stage[Any, Any]) -> None:
         """Go on with the same stage under other settings."""
         self._machine.stage = stage
+
+    def _due(self, interval_s: float) -> set[int]:
+        """Of the shards that may trail, one at a time: all at once would stall the alarms."""
+        due = [shard for shard in self.shards.values() if shard.checkpoint_due(interval_s)]
+        oldest = min(due, key=attrgetter("saved_at_s"), default=None)
+        return {s.claim.partition for s in due if s is oldest or s.urgent or not interval_s}
 
     def _takes(self, order: Control) -> bool:
         """Make room for an order that came by another way than its topic."""
@@ -234,7 +240,7 @@ class StageRunner:
     def _forget(self, commit: Commit) -> None:
         """Let go of those that have not come back within the batch."""
         shard = self.shards[commit.claim.partition]
-        for turbine in set(commit.forgotten) - self._machine.states.keys():
+        for turbine in {name for name in commit.forgotten if name not in self._machine.states}:
             shard.turbines.discard(turbine)
             del self._homes[turbine]
             if shard.remembered.pop(turbine, None) is not None and self._memory in shard.marks:

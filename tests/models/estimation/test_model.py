@@ -8,8 +8,8 @@ import pytest
 from benchmarks.fleets import changing_weather, fleet_with, simulated_blocks
 from rotortrim.models.estimation.data import Readings
 from rotortrim.models.estimation.explanations import Explanations, Hypothesis
-from rotortrim.models.estimation.linearised import Linearised
 from rotortrim.models.estimation.gains import Knowledge
+from rotortrim.models.estimation.linearised import Linearised
 from rotortrim.models.estimation.model import Model
 from rotortrim.models.estimation.priors import GAUGE_FAULT_COST, INSTALLATION_COSTS
 from rotortrim.models.estimation.wiring import wirings_of

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rotortrim.models.sensors.spikes import find_spikes
+from rotortrim.models.sensors.spikes import find_spikes, judged_rows
 from rotortrim.models.signals import azimuth_repair, azimuth_sources
 from rotortrim.models.signals.smoothing import running_mean, wrapped
 from rotortrim.models.signals.speed_from_spectrum import track_speed
@@ -77,7 +77,7 @@ def test_the_speed_is_found_beside_a_tower_mode_that_is_far_stronger(orders, tow
 def test_a_spike_is_mended_a_step_is_left_and_a_leap_is_unknown(step, unknown):
     signal = np.sin(AZIMUTH) + step * (TIME > 300) + noise(0.01)
     signal[[100, 2000, 2001]] += 5
-    found = find_spikes(signal[:, None], np.zeros(1))
+    found = find_spikes(signal[:, None], np.zeros(1), judged_rows(len(signal)))
     assert found.rows[~np.isnan(found.mended)].tolist() == [100, 2000, 2001]
     assert found.rows[np.isnan(found.mended)].tolist() == unknown
 
