@@ -3,16 +3,19 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import msgspec
-from rich.console import Console
-from rich.progress import Progress
-from rich.table import Table
 
 from ..schemas.text import plain
 
+if TYPE_CHECKING:
+    from rich.console import Console
 
-def console(*, stderr: bool = False) -> Console:
+
+def console(*, stderr: bool = False) -> "Console":
+    from rich.console import Console  # Slow to import, and of no use to a script.
+
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
@@ -22,6 +25,8 @@ def print_error(message: str) -> None:
 
 def print_table(columns: Mapping[str, Sequence[str]]) -> None:
     """Of those columns that have anything in them."""
+    from rich.table import Table
+
     filled = {title: cells for title, cells in columns.items() if any(cells)}
     table = Table(box=None, pad_edge=False)
     for title in filled:
@@ -40,7 +45,11 @@ def print_json(document: object) -> None:
 @contextmanager
 def progress(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """Show a bar on a terminal's standard error. Yields a function that takes the work done."""
-    errors = console(stderr=True)
-    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=console(stderr=True), transient=True) as bar:
         task = bar.add_task(description, total=total)
         yield lambda done: bar.update(task, completed=done)

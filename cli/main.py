@@ -1,5 +1,7 @@
 """The ``rotortrim`` command. Command modules import little, so that ``--help`` answers at once."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -10,6 +12,7 @@ import typer
 from ..schemas.errors import InputError
 from .console import print_error
 
+YOUNG_OBJECTS = 50_000
 COMMANDS = {
     "Without a server": (
         "demo",
@@ -74,6 +77,9 @@ def build_app(only: str = "") -> typer.Typer:
 
 
 def main() -> None:
+    # Importing makes objects that stay, and the work makes few cycles. Sweeping either is waste.
+    gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

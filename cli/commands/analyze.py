@@ -34,7 +34,6 @@ def command(
     from ...recordings.files import list_recordings, refuse_overwriting
     from ...schemas.settings import load_settings
     from ...schemas.settings.root import with_tolerance
-    from ..analysis_view import describe_files, show_analysis
 
     fleet = load_fleet(with_tolerance(load_settings(config), tolerance), signature)
     files = list_recordings(recordings)
@@ -53,9 +52,12 @@ def command(
         )
     if report:
         from ...report.document import write_report
+        from ..analysis_view import describe_files
 
         write_report(report, [trace], source=describe_files(files), warnings=analysis.warnings)
     if json:
         print_json(analysis)
     else:
+        from ..analysis_view import show_analysis
+
         show_analysis(analysis, trace, files, report)

@@ -25,7 +25,7 @@ from ..estimation.evidence import (
 )
 from ..estimation.gains import Knowledge
 from ..estimation.generic import Size
-from ..estimation.hypotheses import Guess
+from ..estimation.hypotheses import Guess, Settled
 from ..estimation.noise import MAX_RISE, Noise
 from ..estimation.observation import Observation
 from ..estimation.wiring import wirings_of
@@ -119,7 +119,7 @@ class Monitor(Struct):
         self.evidence.reference_s, self.reference_trim, self.cusums = time_s, self.trim, None
         if self.expectation:
             faults, wiring = self.expectation.guess
-            self.expectation.guess = Guess(0 * faults, wiring)
+            self.expectation.guess, self.expectation.proven = Guess(0 * faults, wiring), ()
 
     def drop_reference(self) -> None:
         self.evidence.reference_s, self.cusums = None, None
@@ -166,15 +166,12 @@ class Monitor(Struct):
     def fit(self, known: Knowledge) -> Estimate:
         assert self.noise is not None
         design, evidence = known.design, self.evidence
-        guess = (
-            self.expectation.guess
-            if self.expectation
-            else Guess(np.zeros(design.faults), self.noise.wiring)
-        )
+        guess, settled = Guess(np.zeros(design.faults), self.noise.wiring), Settled()
+        if earlier := self.expectation:
+            guess, settled = earlier.guess, Settled(earlier.refuted, earlier.proven)
         self._seek_step_after_trim(known)
-        refuted = self.expectation.refuted if self.expectation else ()
         found = estimate(
-            known, evidence, self.noise, self.trim, self.reference_trim, guess, refuted
+            known, evidence, self.noise, self.trim, self.reference_trim, guess, settled
         )
         self.expectation, latest = found.expectation, found.accounts[0].change
         evidence.changes, evidence.rivals = found.changes, found.rivals

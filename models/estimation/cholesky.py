@@ -1,14 +1,29 @@
 """LAPACK's routines for small Hermitian matrices, without the checks that cost as much."""
 
 from functools import lru_cache
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack as _lapack
+import scipy
 
 from ..arrays import ComplexArray, FloatArray
 
-lapack: Any = _lapack
+
+def _routines() -> Any:
+    """The extension behind ``scipy.linalg.lapack``. The package around it takes a fifth of all
+    the time of ``analyze`` to import, so that is done only if the extension has moved."""
+    spec = PathFinder.find_spec("scipy.linalg._flapack", [f"{scipy.__path__[0]}/linalg"])
+    if spec is None or spec.loader is None:
+        return import_module("scipy.linalg.lapack")
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+lapack = _routines()
 
 
 @lru_cache(maxsize=512)

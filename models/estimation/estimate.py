@@ -16,7 +16,7 @@ from .cholesky import diagonals
 from .evidence import IDLE, TIME, TRIM, Change, Evidence, GaugeFault
 from .explanations import TIE_DIGITS, Explanations
 from .gains import Knowledge
-from .hypotheses import CAUSES, Guess, Hypotheses, Weighed, misfit, rivals
+from .hypotheses import CAUSES, Guess, Hypotheses, Settled, Weighed, misfit, rivals
 from .model import FACTOR, SCALES, Model
 from .noise import Noise
 from .priors import SMALL_MASS_SHARE
@@ -63,7 +63,8 @@ class Expectation(Struct):
     """The faults that were accepted."""
     guess: Guess
     refuted: tuple[int, ...] = ()
-    """Wirings that need not be tried again while the rotor stays as it is."""
+    proven: tuple[str, ...] = ()
+    """Wirings and causes that need not be tried again while the rotor stays as it is."""
 
 
 class Estimate(NamedTuple):
@@ -100,7 +101,7 @@ def estimate(
     trim: FloatArray,
     reference_trim: FloatArray,
     guess: Guess,
-    refuted: tuple[int, ...] = (),
+    settled: Settled,
 ) -> Estimate:
     """Fit all the evidence. Trims are each blade's, in radians."""
     design = known.design
@@ -109,7 +110,7 @@ def estimate(
     model = Model(known, evidence, usable, trim, noise.leak_sd)
     trimmed = np.zeros(design.faults)
     trimmed[design.pitch] = (trim - reference_trim) @ design.basis
-    hypotheses = Hypotheses(model, noise, -(trimmed / model.units)[design.pitch], refuted)
+    hypotheses = Hypotheses(model, noise, -(trimmed / model.units)[design.pitch], settled)
     weighed = sorted(hypotheses.weigh(guess), key=lambda each: -each.score)
     best = weighed[0]
     alike = [w for w in weighed if w.changes == best.changes and w.fit.at.data is best.fit.at.data]
@@ -142,7 +143,7 @@ def estimate(
         patience=_patience(model, both.fit, posterior),
         trims=len(set(map(tuple, trims))),
         open_blocks=hypotheses.open_blocks,
-        expectation=_expectation(model, best.fit, tuple(sorted(hypotheses.refuted))),
+        expectation=_expectation(model, best.fit, hypotheses.settled),
         shared_errors=Normal(both.fit.best.parameters[shared], doubt * posterior[shared, shared]),
         changes=list(best.changes),
         rivals=rivals([*weighed, *hypotheses.outsiders], best),
@@ -257,7 +258,7 @@ def _patience(model: Model, fit: Explanations, posterior: FloatArray) -> float:
     return float(1 - (1 + taken.sum() / posterior[pitch, pitch].trace()) ** -0.5)
 
 
-def _expectation(model: Model, fit: Explanations, refuted: tuple[int, ...]) -> Expectation:
+def _expectation(model: Model, fit: Explanations, settled: Settled) -> Expectation:
     design, found, faults = model.design, fit.best, model.places["faults"]
     totals = np.zeros((design.faults + len(design.kinds), model.dense))
     totals[: design.faults, faults] = model.faults_of("now", "reference")
@@ -282,5 +283,6 @@ def _expectation(model: Model, fit: Explanations, refuted: tuple[int, ...]) -> E
         factors=((weighted * fitted).sum(axis=0) + 4) / ((weighted * expected).sum(axis=0) + 4),
         reference=model.faults_of("reference") @ found.parameters[faults],
         guess=Guess(found.parameters[: design.faults].copy(), fit.at.data.wiring),
-        refuted=refuted,
+        refuted=settled.wirings,
+        proven=settled.causes,
     )

@@ -16,12 +16,15 @@ from .explanations import Explanations, Hypothesis
 from .linearised import MEASURED, Linearised
 
 MAX_ITERATIONS: Final = 10  # numerical
+PATIENCE: Final = 3  # numerical
 CONVERGED: Final = 0.5  # numerical; in χ², a gain that is not worth another step
 
 
-def descend(at: Linearised, hypothesis: Hypothesis, worthwhile: float = -np.inf) -> Explanations:
+def descend(
+    at: Linearised, hypothesis: Hypothesis, worthwhile: float = -np.inf, patience: int = PATIENCE
+) -> Explanations:
     """From ``at``, with each step halved until it helps. It gives up on a score that stays under
-    ``worthwhile`` and is not on its way there."""
+    ``worthwhile`` for ``patience`` steps and is not on its way there."""
     start = np.where(hypothesis.free, at.parameters, hypothesis.mean)
     if not at.holds_at(start):
         at = Linearised(at.data, start)
@@ -35,7 +38,7 @@ def descend(at: Linearised, hypothesis: Hypothesis, worthwhile: float = -np.inf)
         tried.append((max(reached - goal.chi_square, 0), fit))
         scores = [each.best.score for _, each in tried[-3:]]
         hope = max(scores) + 2 * max(scores[-1] - min(scores), 0)
-        if iteration == MAX_ITERATIONS or (iteration >= 3 and hope < worthwhile):
+        if iteration == MAX_ITERATIONS or (iteration >= patience and hope < worthwhile):
             break
         now, start = valley.floor(np.where(goal.prior_sd > 0, at.parameters, hypothesis.mean))
         for _ in range(5):

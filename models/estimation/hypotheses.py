@@ -1,6 +1,6 @@
 """Every explanation worth weighing: of the wiring, the changes, and the rotor's faults."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from . import priors
 from .data import Readings
 from .evidence import BLOCKS, TIME, Change
 from .explanations import Explanation, Explanations, Hypothesis
-from .fit import descend, promise
+from .fit import PATIENCE, descend, promise
 from .linearised import NEAR, Linearised
 from .model import Model
 from .noise import Noise
@@ -22,7 +22,7 @@ RIVAL: Final = 7.0  # our choice, checked by installed.py
 MISFIT_ALLOWANCE: Final = 2.0  # our choice, checked by installed.py
 """Standard deviations of χ² that pass before a poor fit widens the uncertainty."""
 HOPELESS: Final = 100.0  # numerical; a log-likelihood past every threshold that odds are held to
-REFUTED: Final = 25.0  # our choice, checked by installed.py; more data only widens such a gap
+REFUTED: Final = 25.0  # our choice, checked by installed.py; the gap that settles a wiring
 MAX_RIVALS: Final = 2  # our choice
 CAUSES: Final = ("pitch", "mass")
 _MIMICS: Final = {
@@ -36,6 +36,14 @@ class Guess(NamedTuple):
 
     faults: np.ndarray
     wiring: int
+
+
+class Settled(NamedTuple):
+    """What fits of this same rotor have left far behind. More data only widens such a gap."""
+
+    wirings: tuple[int, ...] = ()
+    causes: tuple[str, ...] = ()
+    """Explanations that do without one of these."""
 
 
 class Weighed(NamedTuple):
@@ -92,9 +100,7 @@ def rivals(fits: list[Weighed], best: Weighed) -> list[Change]:
 class Hypotheses:
     """``balanced`` are the pitch parameters at which the blades stand alike under this trim."""
 
-    def __init__(
-        self, model: Model, noise: Noise, balanced: FloatArray, refuted: Collection[int]
-    ) -> None:
+    def __init__(self, model: Model, noise: Noise, balanced: FloatArray, settled: Settled) -> None:
         self._model, self._noise, self._balanced = model, noise, balanced
         self._readings = Readings(model, noise)
         self._hypotheses: dict[Hashable, Hypothesis] = {}
@@ -104,10 +110,14 @@ class Hypotheses:
         after = facts[facts[:, TIME] > (self._latest.time_s if self._latest else np.inf), BLOCKS]
         self.is_open = 0 < after.sum() < OPEN_BLOCKS
         self.open_blocks = float(after.sum()) * self.is_open
-        self.refuted = set(refuted)
-        """Wirings that fits of this same rotor have left far behind. ``weigh`` adds to them."""
+        self._refuted, self._proven = set(settled.wirings), settled.causes
         self.outsiders: list[Weighed] = []
         """After ``weigh``: those that are too unlikely to count for now."""
+
+    @property
+    def settled(self) -> Settled:
+        """After ``weigh``."""
+        return Settled(tuple(sorted(self._refuted)), self._proven)
 
     def weigh(self, guess: Guess) -> list[Weighed]:
         model, start = self._model, np.zeros(self._model.size)
@@ -133,7 +143,12 @@ class Hypotheses:
         top = max(each.score for each in fits)
         kept = [each for each in fits if each.score > top - RIVAL or each is fits[0]]
         self.outsiders = [each for each in fits if each.score <= top - RIVAL]
-        return kept + [fewer for each in kept for fewer in self._without_faults(each)]
+        steady = not self.is_open and misfit(max(fits, key=lambda each: each.score).fit) == 1
+        self._proven = self._proven if steady else ()
+        kept += [fewer for each in kept for fewer in self._without_faults(each)]
+        near = [each.causes for each in kept if each.score > top - HOPELESS]
+        self._proven = tuple(c for c in CAUSES if steady and all(c in causes for causes in near))
+        return kept
 
     def _balance(self) -> FloatArray:
         """The parameters of a rotor with no fault."""
@@ -160,11 +175,13 @@ class Hypotheses:
         causes: tuple[str, ...],
         changes: tuple[Change, ...],
         worthwhile: float = -np.inf,
+        patience: int = PATIENCE,
     ) -> Weighed:
         """Faults and gains multiply, so a descent can end in the wrong valley: the best counts."""
         cost = priors.FAULT_COST * bool(causes) + sum(map(_cost, changes))
         cost -= self._wiring_odds[starts[0].data.wiring]
-        fits = (descend(at, self._hypothesis(causes, changes), worthwhile + cost) for at in starts)
+        hypothesis = self._hypothesis(causes, changes)
+        fits = (descend(at, hypothesis, worthwhile + cost, patience) for at in starts)
         return Weighed(max(fits, key=lambda fit: fit.best.score), frozenset(causes), changes, cost)
 
     def _changes(self, still: Weighed, guessed: Linearised) -> list[Weighed]:
@@ -198,8 +215,8 @@ class Hypotheses:
         scores, own = self._wiring_odds, best.fit.at.data.wiring
         likely = (scores > scores.max() - 1.5 * RIVAL) | (misfit(best.fit) > 1.5)
         if misfit(best.fit) > 1 or self.is_open or self._noise.wiring != own:
-            self.refuted.clear()
-        others = sorted(set(np.flatnonzero(likely).tolist()) - self.refuted - {own})
+            self._refuted.clear()
+        others = sorted(set(np.flatnonzero(likely).tolist()) - self._refuted - {own})
         bar = best.score - 2 * RIVAL
         starts = (Linearised(self._readings.wired(wiring), start) for wiring in others)
         fits = [self._fit([at], CAUSES, changes, bar) for at in starts for changes in histories]
@@ -210,7 +227,7 @@ class Hypotheses:
                 for f in fits
                 if f.fit.best.score > best.fit.best.score - REFUTED
             }
-            self.refuted |= set(others) - near
+            self._refuted |= set(others) - near
         return fits
 
     def _without_faults(self, both: Weighed) -> list[Weighed]:
@@ -225,7 +242,8 @@ class Hypotheses:
         bar = both.score - HOPELESS * misfit(both.fit)
         for causes in ((), ("pitch",), ("mass",)):
             if began <= set(causes):
-                fits.append(self._fit([both.fit.at], causes, both.changes, bar))
+                patience = PATIENCE if set(self._proven) <= set(causes) else 1
+                fits.append(self._fit([both.fit.at], causes, both.changes, bar, patience))
             plain = not (began or self._balanced.any() or self._latest)
             if plain and _explains_as_well(fits[0].fit.best, both.fit.best):
                 break  # As on most rotors, there is nothing for either fault to explain.

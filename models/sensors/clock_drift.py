@@ -56,11 +56,12 @@ class Drift:
         parted = np.concatenate([[shape], shape * (later[:, :, None] == later[:, None])])
         sizes, vectors = np.linalg.eigh(parted)
         steps = np.zeros(len(parted))
+        variances = (1 - _NOISES) * sizes[..., None] + _NOISES
+        volumes, once = np.log(variances).sum(axis=1), np.exp(-1j * np.outer(RATES, angle))
+        turns = {order: once**order for order in set(stretch.orders.tolist())}
         for phasors, order in zip(stretch.phasors, stretch.orders.tolist(), strict=True):
             unit = np.exp(1j * np.angle(phasors))
-            variances = (1 - _NOISES) * sizes[..., None] + _NOISES
-            volumes = np.log(variances).sum(axis=1)
-            turned = (unit * np.exp(-1j * order * np.outer(RATES, angle))) @ vectors[0]
+            turned = turns[order] @ (unit[:, None] * vectors[0])
             scores = _summed(-(abs(turned) ** 2) @ (1 / variances[0]) - volumes[0])
             self._gains += scores - scores[0]
             if order == 1:  # A fault that comes or goes leaves the passing alone.
@@ -85,4 +86,5 @@ class Drift:
 
 def _summed(scores: FloatArray) -> FloatArray:
     """Log-likelihoods, over the last axis."""
-    return np.logaddexp.reduce(scores, axis=-1)
+    top = scores.max(axis=-1)
+    return top + np.log(np.exp(scores - top[..., None]).sum(axis=-1))

@@ -17,6 +17,7 @@ class Profile:
         self, fleet: Fleet, turbine: TurbineSettings, tables: dict[int, ResponseTable]
     ) -> None:
         self.turbine, self.settings = turbine, fleet.settings
+        self.may_trim = (turbine.mode or fleet.settings.mode) != "monitor"
         signature = fleet.signatures.get(turbine.signature or "")
         self.loss = fleet.losses.get(loss_key(turbine))
         if signature is not None and id(signature) not in tables:

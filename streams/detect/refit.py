@@ -36,7 +36,8 @@ HINT_SD: Final = 2.0  # our choice, checked by installed.py
 YOUNG_BLOCKS: Final = 150  # our choice
 # Our choice.
 LONGEST_WAIT: Final = {(True, True): 8, (True, False): 16, (False, True): 24, (False, False): 120}
-"""In blocks, by whether the evidence is young and whether an alarm stands."""
+"""In blocks, by whether the evidence is young and whether an alarm waits for fits. One that is old
+and clear does not, unless the turbine may be trimmed."""
 SUSPENSE: Final = 0.5  # our choice
 """While a CUSUM is this high, a fit might take the start of a change for part of the past."""
 PINNED_SHARE: Final = 0.1  # our choice, checked by trim_safety.py
@@ -46,7 +47,9 @@ SURPRISE_DEG, SURPRISE_SHARE = 0.25, 0.3  # our choice, checked by trim_safety.p
 """A change of trim has failed if it misses its due by this much, and by this share of itself."""
 
 
-def is_due(state: DetectState, monitor: Monitor, design: Design, signed: bool) -> bool:
+def is_due(
+    state: DetectState, monitor: Monitor, design: Design, signed: bool, may_trim: bool
+) -> bool:
     blocks, unseen = state.young_blocks, state.unseen_blocks
     if state.accepting or blocks < FIRST_BLOCKS[signed or monitor.expectation is not None]:
         return False
@@ -55,7 +58,9 @@ def is_due(state: DetectState, monitor: Monitor, design: Design, signed: bool) -
     wait = GROWTH * blocks
     if state.estimates.is_clear and blocks > unseen:
         wait = max(wait, min(CLEAR_GROWTH * (blocks - unseen), CLEAR_BLOCKS))
-    wait = min(wait, LONGEST_WAIT[blocks < YOUNG_BLOCKS, bool(state.standing)])
+    young = blocks < YOUNG_BLOCKS
+    waiting = bool(state.standing) and (young or may_trim or not state.estimates.is_clear)
+    wait = min(wait, LONGEST_WAIT[young, waiting])
     return monitor.level >= 1 or unseen >= (wait + 4 if monitor.level > SUSPENSE else wait)
 
 

@@ -103,7 +103,7 @@ class Rotor:
         state.unseen_blocks += 1
         if monitor.level >= 1 and monitor.evidence.changes[-1:] != self._latest_change:
             state.young_blocks = round(monitor.since(monitor.evidence.changes[-1].time_s)[0])
-        if is_due(state, monitor, known.design, shown.signed_noise):
+        if is_due(state, monitor, known.design, shown.signed_noise, self.profile.may_trim):
             changes = len(monitor.evidence.changes)
             self.basis = refit(state, known, self.profile, self.alarms)
             if len(monitor.evidence.changes) < changes:

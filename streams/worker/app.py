@@ -49,9 +49,7 @@ def run_worker(files: Reloader) -> None:
     worker.watch.start()
     files.start()
     with redis, serve_metrics(metrics) as port:
-        # A batch makes thousands of objects, and no cycles. Sweeping all else for each is waste.
-        gc.freeze()
-        gc.set_threshold(100_000)
+        gc.freeze()  # What has been imported need never be searched for garbage.
         asyncio.run(Agents(worker, settings).serve(port))
     log.info("Stopped.")
 
