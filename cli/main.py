@@ -12,7 +12,7 @@ import typer
 from ..schemas.errors import InputError
 from .console import print_error
 
-YOUNG_OBJECTS = 50_000
+YOUNG_OBJECTS = 200_000
 COMMANDS = {
     "Without a server": (
         "demo",
