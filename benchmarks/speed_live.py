@@ -20,7 +20,7 @@ import psutil
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from benchmarks.rig import Rig
-from benchmarks.speed import cpu_s
+from benchmarks.speed import cpu_s, time_peer
 from benchmarks.speed_load import ROTORS, SETTINGS, TICKS_A_SECOND, name, simulate
 from benchmarks.speed_scale import delays, servers
 from benchmarks.worker_process import until
@@ -32,12 +32,13 @@ from rotortrim.streams.local import LocalPipeline
 from rotortrim.streams.state_codec import StateCodec
 from rotortrim.streams.worker.keys import STAGES
 
-LIVE_S: Final = 60
+LIVE_S, WARM_S = 80, 20
+"""Delays count after the second, once the worker has its memory and the broker is compiled."""
 AGES_S: Final = range(4600, 8300, 31)
 """They span the longest wait between two fits, so that fits and blocks fall evenly."""
 ONSET_S: Final = 4600
 FAILING: Final = 100
-"""One turbine in so many has just got a fault, whose alarm falls in the minute."""
+"""One turbine in so many has just got a fault, whose alarm falls in the last minute."""
 GATHERED: Final = 100
 """The most frames in a request of a gateway that serves a whole site."""
 
@@ -121,6 +122,8 @@ def measure(fleet: list[Past], frames_a_request: int) -> dict[str, Any]:
                 renamed = state.replace(name(0).encode(), own.encode())
                 pipe.hset(rig.keys.states(stage, rig.partition_of(own)), own, renamed)
             pipe.execute()
+        # Filling Redis sets off a rewrite of its log, which would hold up the commits.
+        until(lambda: not rig.redis.info("persistence")["aof_rewrite_in_progress"])
         worker = rig.start_worker().await_ready()
         processes = {"worker": worker.process.pid, **processes}
         before, began_s = {key: cpu_s(pid) for key, pid in processes.items()}, time.time()
@@ -131,13 +134,14 @@ def measure(fleet: list[Past], frames_a_request: int) -> dict[str, Any]:
             f"{key}_us_per_frame": 1e6 * (cpu_s(pid) - before[key]) / (len(fleet) * LIVE_S)
             for key, pid in processes.items()
         }
-        blocks, alarms = delays(rig, began_s)
+        blocks, alarms = delays(rig, began_s + WARM_S)
         if len(blocks) < len(fleet) or any(rig.ends(rig.topics.rejected).values()):
             raise RuntimeError(f"The worker did not use every frame:\n{worker.log()}")
         return {
             "turbines": len(fleet),
             "frames_a_request": frames_a_request,
             **costs,
+            "aiokafka_us_per_frame": time_peer(rig, "aiokafka", len(fleet) * LIVE_S),
             "share_of_a_core": costs["worker_us_per_frame"] * len(fleet) / 1e6,
             "generator_late_s": late_s,
             "diagnosis_p99_s": np.percentile(blocks[:, 1], 99),
@@ -155,7 +159,7 @@ def main() -> None:
     arguments = parser.parse_args()
     sizes, frames_a_request = arguments.turbines, GATHERED if arguments.gathered else 1
     steady = [past for rotor in range(ROTORS) for past in pasts(rotor, AGES_S)]
-    failing = pasts(4, range(ONSET_S + 45, ONSET_S + 75), ONSET_S)
+    failing = pasts(4, range(ONSET_S + 45 - WARM_S, ONSET_S + 75 - WARM_S), ONSET_S)
     order = np.random.default_rng(0).permutation(max(*sizes, len(steady))).tolist()
     for size in sizes:
         kinds = [failing if number % FAILING == 0 else steady for number in range(size)]

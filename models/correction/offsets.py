@@ -55,9 +55,10 @@ def reachable(present: Offsets, wanted: ArrayLike, limits: Limits) -> Offsets:
     here, goal = centred(present), centred(wanted)
     aims = here + np.linspace(1, 0, 201)[:, None, None] * (goal - here)
     around = np.array(list(product((0, -1, 1), repeat=len(present))))
-    options = limits.resolution * (np.round(aims / limits.resolution) + around).reshape(
-        -1, len(here)
-    )
+    steps = np.round(aims / limits.resolution)
+    is_new = np.r_[True, (steps[1:] != steps[:-1]).any(axis=(1, 2))]
+    # By column in memory, since NumPy is slow along short rows.
+    options = np.asfortranarray(limits.resolution * (steps[is_new] + around).reshape(-1, len(here)))
     allowed = (
         (options.min(axis=1) >= limits.lowest - ROUNDING_DEG)
         & (options.max(axis=1) <= limits.highest + ROUNDING_DEG)

@@ -31,7 +31,7 @@ from .worker import Worker
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-FETCH_BYTES: Final = 16 * 2**20
+FETCH_BYTES: Final = 12 * 2**20
 """Bounds a batch, and with it the worker's memory, however long the backlog is."""
 STOP_PATIENCE_S: Final = 5.0
 
@@ -157,10 +157,10 @@ def _consumer_options(settings: Settings) -> dict[str, Any]:
         "rebalance_timeout_ms": session_ms + 20_000,
         "request_timeout_ms": session_ms + 30_000,
         # The broker gathers each batch: it answers once it has enough, or has waited long enough.
-        "fetch_min_bytes": FETCH_BYTES // 4,
+        "fetch_min_bytes": FETCH_BYTES * 3 // 4,
         "fetch_max_wait_ms": round(1000 * settings.worker.batch_wait_s),
         "fetch_max_bytes": FETCH_BYTES,
-        "max_partition_fetch_bytes": FETCH_BYTES // 2,
+        "max_partition_fetch_bytes": FETCH_BYTES,
     }
 
 
