@@ -36,8 +36,8 @@ HINT_SD: Final = 2.0  # our choice, checked by installed.py
 YOUNG_BLOCKS: Final = 150  # our choice
 # Our choice.
 LONGEST_WAIT: Final = {(True, True): 8, (True, False): 16, (False, True): 24, (False, False): 120}
-"""In blocks, by whether the evidence is young and whether an alarm waits for fits. One that is clear
-does not, unless the turbine may be trimmed."""
+"""In blocks, by whether the evidence is young and whether an alarm waits for fits. One that is
+clear does not, unless the turbine may be trimmed."""
 SUSPENSE: Final = 0.5  # our choice
 """While a CUSUM is this high, a fit might take the start of a change for part of the past."""
 PINNED_SHARE: Final = 0.1  # our choice, checked by trim_safety.py

@@ -43,7 +43,7 @@ def measure(blocks: Sequence[tuple[OpenBlock, int]], layout: Layout) -> list[Mea
     found = []
     for number, (table, bad) in enumerate(zip(tables.tolist(), faults, strict=True)):
         channels = dict(zip(layout.names, map(tuple, table), strict=True))
-        named = {layout.names[column]: fault for column, fault in bad.items()}
+        named: dict[str, ChannelFault] = {layout.names[column]: bad[column] for column in bad}
         for name in (ch.AZIMUTH, ch.GRAVITY_AZIMUTH, *named):
             channels.pop(name, None)
         whole = {axis: prints[axis][number] for axis in roots if bad.keys().isdisjoint(roots[axis])}
