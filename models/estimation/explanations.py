@@ -68,6 +68,24 @@ def _layout(design: Design, free: bytes, faults: int, sensors: int, steps: int) 
     return _Layout(systems, sides % size, reported, pairs, products)
 
 
+class _Solution(NamedTuple):
+    lower: FloatArray
+    solved: FloatArray
+    """The right-hand sides, divided by that factor."""
+    taken: FloatArray
+    """What the parameters take of the sides' products."""
+    volume: float
+
+
+def _solve(table: FloatArray, system: _System, precisions: FloatArray) -> _Solution:
+    own, count = table.take(system.rows, 0).take(system.columns, 1), len(system.rows)
+    own.ravel()[:: own.shape[1] + 1] += precisions
+    own.put(system.ones, 1)
+    lower = factor(own[:, :count])
+    solved = solve_lower(lower, own[:, count:])
+    return _Solution(lower, solved, solved.T.dot(solved), sum(np.log(lower.diagonal()).tolist()))
+
+
 class Hypothesis:
     """The parameters that are not ``free`` stay at ``mean``. The others' priors centre on zero."""
 
@@ -78,7 +96,12 @@ class Hypothesis:
         parts = at["faults"].stop, at["sensors"].start, at["drift"].stop
         self.layout = _layout(model.design, (self.sds > 0).tobytes(), *parts)
         sds = np.where(self.sds > 0, self.sds, 1)
-        self.precisions = sds**-2
+        self.precisions = [
+            sd[each.rows] ** -2 for sd, each in zip(sds, self.layout.systems, strict=True)
+        ]
+        kinds = [row.tobytes() for row in self.sds]
+        self.twins = [kinds.index(kind) for kind in kinds]
+        """For each installation, the first that these sensors cannot tell from it."""
         self.costs = priors.INSTALLATION_COSTS + np.log(sds).sum(axis=1)
         """Each installation's, with the volume of its prior."""
 
@@ -119,21 +142,14 @@ class Explanations:
             table, mean = table.copy(), hypothesis.mean[: len(table) - 2]
             table[MEASURED] -= mean @ table[:MEASURED]
             table[:, MEASURED] -= table[:, :MEASURED] @ mean
-        self._solved: list[tuple[FloatArray, FloatArray]] = []
-        self._taken = np.empty((len(layout.systems), len(layout.sides), len(layout.sides)))
-        """What each installation's parameters take of the sides' products."""
-        volumes = []
-        for system, precisions, taken in zip(
-            layout.systems, hypothesis.precisions, self._taken, strict=True
+        self._solved: list[_Solution] = []
+        for twin, system, precisions in zip(
+            hypothesis.twins, layout.systems, hypothesis.precisions, strict=True
         ):
-            own, count = table.take(system.rows, 0).take(system.columns, 1), len(system.rows)
-            own.ravel()[:: own.shape[1] + 1] += precisions[system.rows]
-            own.put(system.ones, 1)
-            lower = factor(own[:, :count])
-            solved = solve_lower(lower, own[:, count:])
-            np.dot(solved.T, solved, out=taken)
-            self._solved.append((lower, solved))
-            volumes.append(math.fsum(map(math.log, lower.diagonal().tolist())))
+            known = twin < len(self._solved)
+            self._solved.append(self._solved[twin] if known else _solve(table, system, precisions))
+        self._taken = np.array([each.taken for each in self._solved])
+        volumes = [each.volume for each in self._solved]
         left = table.take(layout.sides, 0).take(layout.sides, 1) - self._taken
         chi_squares = left[:, 0, 0]
         scores = -chi_squares / 2 - volumes - hypothesis.costs - at.volume
@@ -147,7 +163,7 @@ class Explanations:
 
     def solved(self, state: State) -> Explanation:
         model, hypothesis = self.at.data.model, self.hypothesis
-        (lower, solved), layout = self._solved[state.installation], hypothesis.layout
+        (lower, solved, *_), layout = self._solved[state.installation], hypothesis.layout
         dense, prior_sd = hypothesis.mean[: model.dense].copy(), np.ones(model.size)
         prior_sd[: model.dense] = hypothesis.sds[state.installation]
         left = (

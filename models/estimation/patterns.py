@@ -70,6 +70,7 @@ def drifts(design: Design, ramps: int) -> tuple[ComplexArray, np.ndarray, FloatA
         for row in means
     ]
     table = np.array(list(priors.INSTALLATIONS.values())) / [*priors.GAUGE_FAULT_SD, 1]
+    table[:, RIPPLE] *= "rotor_speed" in design.names
     return (
         np.array(effects, complex).reshape(-1, len(design.names)),
         np.array(ages, int),

@@ -1,5 +1,6 @@
 """Results do not depend on how samples are cut into frames, or frames into batches."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -12,7 +13,9 @@ from hypothesis import strategies as st
 from rotortrim.schemas.diagnoses import Alarm, Diagnosis
 from rotortrim.schemas.features import Features
 from rotortrim.schemas.fleet import Fleet
+from rotortrim.schemas.settings import Settings
 from rotortrim.simulator.faults import PitchError, Shutdown
+from rotortrim.simulator.makes import THREE_MW
 from rotortrim.simulator.turbine import SimulatedTurbine
 from rotortrim.streams.features.stage import FeaturesStage
 from rotortrim.streams.local import LocalPipeline
@@ -116,3 +119,28 @@ def test_samples_that_wait_delay_no_message(seed):
     assert len(ends_s) > 15
     # A sample needs 13 after it. The gap alone is noticed later, and ends a block early.
     assert all(now_s - 1.4 < end_s for end_s, now_s in ends_s if now_s != 505)
+
+
+@pytest.mark.parametrize("blades", [3, 4])
+def test_blocks_that_are_measured_together_are_those_of_each_turbine_alone(blades):
+    """One turbine has spikes where it meets its neighbour in the arrays, and one loses a gauge."""
+    make, fleet = replace(THREE_MW, blades=blades), []
+    for seed in range(3):
+        signals = SimulatedTurbine(make, seed=seed).run(150)
+        del signals["time_s"]
+        signals["nod_moment_knm"][499::500] += 1e5 * (seed == 0)
+        signals["flap2_knm"][700:800] *= np.nan if seed == 1 else 1
+        fleet.append(framed(signals, [500, 1000], turbine=f"WT{seed}", rate_hz=10.0))
+
+    def blocks(batches):
+        stage, states = FeaturesStage(Fleet(settings=Settings(turbine=make.settings()))), {}
+        found = [m for batch in batches for m in stage.step(states, batch) if type(m) is Features]
+        return sorted(found, key=lambda block: block.turbine)
+
+    together = blocks(zip(*fleet, strict=True))
+    assert together == blocks([frame] for frames in fleet for frame in frames)
+    assert [(b.turbine, b.spikes) for b in together if b.spikes] == [
+        ("WT0", {"nod_moment_knm": 1})
+    ] * 2
+    lame = [block for block in together if block.bad_channels]
+    assert lame and {(block.turbine, *block.coleman) for block in lame} == {("WT1", "edge")}

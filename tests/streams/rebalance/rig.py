@@ -4,7 +4,10 @@ Gains are those of the NREL 5 MW turbine at 15 m/s, in units of each observable'
 Which alarms stand is the test's choice.
 """
 
+from hashlib import sha256
+
 import numpy as np
+from msgspec import json
 from msgspec.structs import replace
 
 from rotortrim.gateways.guard import GatewayGuard
@@ -17,8 +20,10 @@ from rotortrim.schemas.operations import AuditEntry, Control, TrimStatus
 from rotortrim.schemas.settings import Settings, TurbineSettings
 from rotortrim.schemas.settings.trim import TrimSettings
 from rotortrim.streams.detect.stage import DetectStage
+from rotortrim.streams.detect.state import DetectState
 from rotortrim.streams.rebalance.stage import RebalanceStage
 from rotortrim.streams.stage import Conditions
+from rotortrim.streams.state_codec import StateCodec
 
 ID = "WT01"
 BLOCK_S = 30.0
@@ -34,6 +39,7 @@ SENSORS = {
 SWAY_M_S2, MOMENT_KNM = 0.023, 800.0
 NACELLE = ("accel_fa", "accel_twist", "accel_ss")
 RATED = OperatingPoint(rotor_speed_rpm=12.1, pitch_deg=9.0, power_kw=5000, wind_speed_m_s=15.0)
+CODEC, DIAGNOSED = StateCodec(DetectState), {}
 ENDED = ("done", "refused", "failed", "halted")
 
 
@@ -59,6 +65,8 @@ class Rig:
         self.settings = Settings(mode=mode, trim=TrimSettings(**limits), turbine=self.own)
         self.stage = RebalanceStage(Fleet(settings=self.settings))
         self.detect, self.detected = DetectStage(Fleet(settings=self.settings)), {}
+        self._first_detect, trim = self.detect, self.settings.trim
+        self._read_by_detection = self.own, mode == "monitor", trim.settle_s, trim.mass_balanced
         self.guard = GatewayGuard.untrimmed(ID, self.settings.trim, len(error))
         self.conditions = Conditions(slots=frozenset([ID]))
         self.operating = RATED
@@ -140,7 +148,7 @@ class Rig:
             gateway=self.guard.stamp(self.now_s),
             channels=self.channels(),
         )
-        diagnosis = self.detect.step(self.detected, [replace(block, **changes)])[-1]
+        diagnosis = self._detect(replace(block, **changes))
         assert isinstance(diagnosis, Diagnosis)
         self.found = diagnosis
         if alarms is None:
@@ -150,6 +158,19 @@ class Rig:
             ]
         trim_deg = tuple(self.actuate(self.trim).tolist()) if self.encoders else None
         return replace(diagnosis, alarms=tuple(alarms), trim_deg=trim_deg)
+
+    def _detect(self, block):
+        """Most rigs begin alike, so a block is diagnosed only once for each state before it."""
+        if self.detect is not self._first_detect:
+            return self.detect.step(self.detected, [block])[-1]
+        before = CODEC.encode(self.detected.get(ID))
+        key = sha256(json.encode([self._read_by_detection, block]) + before).digest()
+        if key not in DIAGNOSED:
+            diagnosis = self.detect.step(self.detected, [block])[-1]
+            DIAGNOSED[key] = diagnosis, CODEC.encode(self.detected[ID])
+        diagnosis, after = DIAGNOSED[key]
+        self.detected[ID] = CODEC.decode(after)
+        return diagnosis
 
     def feed(self, message):
         self.inputs.append(message)

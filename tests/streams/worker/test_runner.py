@@ -81,6 +81,21 @@ def test_a_backlog_is_checkpointed_by_count_long_before_the_clock_asks():
     assert result.commit.progress.saved == {TOPICS.frames: 400}
 
 
+def test_shards_that_are_due_together_are_checkpointed_in_turn():
+    runner, zeros = start(partitions=3), {TOPICS.frames: 0}
+    for partition in (1, 2):
+        runner.adopt(
+            Shard(Claim("features", partition, "owner", 0), Progress(dict(zeros), dict(zeros)), {}),
+            {},
+        )
+    runner.process([fetched(VALUES[:5])._replace(partition=key) for key in range(3)])
+    for key, shard in runner.shards.items():
+        shard.changed.add("A")
+        shard.saved_at_s -= 1000 + key
+    turns = [[result.commit.claim.partition for result in runner.process([])] for _ in range(4)]
+    assert turns == [[2], [1], [0], []]
+
+
 def test_a_batch_from_beyond_the_shards_position_is_not_used():
     assert start().process([fetched(VALUES[100:], 100)]) == []
 
