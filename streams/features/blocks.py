@@ -40,11 +40,9 @@ def absorb(
     going = [(piece, _absorb(piece, segments, out)) for piece, segments in work]
     while ended := [(piece, rest, whole) for piece, rest in going if (whole := next(rest, None))]:
         measured = measure([whole for *_, whole in ended], layout)
-        for (piece, _, (block, end)), own in zip(ended, measured, strict=True):
-            frame = _frame(piece, end)
-            out += _released(
-                piece, block_message(piece.state, piece.run, layout, block, end, frame, own)
-            )
+        for (piece, *_), own in zip(ended, measured, strict=True):
+            message = block_message(piece.state, piece.run, layout, own, _frame(piece, own.end))
+            out += _released(piece, message)
         going = [(piece, rest) for piece, rest, _ in ended]
 
 
@@ -116,7 +114,8 @@ def end_run(state: FeaturesState, run: Run, layout: Layout, frame: Frame) -> Fea
     assert run.revolution is not None
     block.sums -= block.last_ramp
     block.revolutions -= 1
-    return block_message(state, run, layout, block, run.revolution.first, frame)
+    (measured,) = measure([(block, run.revolution.first)], layout)
+    return block_message(state, run, layout, measured, frame)
 
 
 def _end_revolution(

@@ -22,8 +22,10 @@ from .sway import tower_hz
 
 
 class Measured(NamedTuple):
-    """What a block's integrals give."""
+    """A whole block, and what its integrals give."""
 
+    block: OpenBlock
+    end: int
     channels: dict[str, Harmonics]
     bad_channels: dict[str, ChannelFault]
     coleman: dict[str, Fingerprint]
@@ -47,22 +49,16 @@ def measure(blocks: Sequence[tuple[OpenBlock, int]], layout: Layout) -> list[Mea
         for name in (ch.AZIMUTH, ch.GRAVITY_AZIMUTH, *named):
             channels.pop(name, None)
         whole = {axis: prints[axis][number] for axis in roots if bad.keys().isdisjoint(roots[axis])}
-        found.append(Measured(channels, named, whole))
+        found.append(Measured(*blocks[number], channels, named, whole))
     return found
 
 
 def block_message(
-    state: FeaturesState,
-    run: Run,
-    layout: Layout,
-    block: OpenBlock,
-    end: int,
-    frame: Frame,
-    measured: Measured | None = None,
+    state: FeaturesState, run: Run, layout: Layout, measured: Measured, frame: Frame
 ) -> Features:
-    message = _message(state, run, layout, block, end, frame, measured)
+    message = _message(state, run, layout, measured, frame)
     state.blocks += 1
-    found_hz = tower_hz(run, layout.stated.blades, end)
+    found_hz = tower_hz(run, layout.stated.blades, measured.end)
     if found_hz is None or layout.names[layout.sideways or 0] not in message.channels:
         return message
     state.tower_readings += 1
@@ -74,7 +70,7 @@ def idle_message(
     state: FeaturesState, run: Run, layout: Layout, block: OpenBlock, end: int, frame: Frame
 ) -> Features:
     """The speed is the azimuth's: few speed channels are true at a crawl."""
-    message = _message(state, run, layout, block, end, frame)
+    message = _message(state, run, layout, measure([(block, end)], layout)[0], frame)
     assert message.operating is not None
     kept = ("flap", "edge", "shaft", "pitch", ch.WIND)
     return replace(
@@ -89,15 +85,9 @@ def idle_message(
 
 
 def _message(
-    state: FeaturesState,
-    run: Run,
-    layout: Layout,
-    block: OpenBlock,
-    end: int,
-    frame: Frame,
-    measured: Measured | None = None,
+    state: FeaturesState, run: Run, layout: Layout, measured: Measured, frame: Frame
 ) -> Features:
-    channels, bad_channels, coleman = measured or measure([(block, end)], layout)[0]
+    block, end, channels, bad_channels, coleman = measured
     duration_s, spikes = block.samples / run.rate_hz, run.spikes
     state.sequence += 1
     state.reported_s, state.trouble, run.spikes = run.start_s + end / run.rate_hz, None, {}

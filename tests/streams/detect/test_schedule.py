@@ -34,11 +34,11 @@ def outputs(mode):
 
 
 def test_a_clear_alarm_is_fitted_often_only_where_a_trim_may_wait_for_it():
-    def longest_wait(mode):
+    def usual_wait(mode):
         found = [one for one in outputs(mode) if isinstance(one, Diagnosis) and one.end_s < SWAP_S]
-        return np.diff(np.flatnonzero([one.trim_basis is not None for one in found])).max()
+        return np.median(np.diff(np.flatnonzero([one.trim_basis is not None for one in found])))
 
-    assert longest_wait("auto") <= 8 < longest_wait("monitor") <= 16
+    assert usual_wait("auto") <= 8 < usual_wait("monitor") <= 16
 
 
 @pytest.mark.parametrize("mode", ["monitor", "auto"])

@@ -88,9 +88,9 @@ def test_shards_that_are_due_together_are_checkpointed_in_turn():
             Shard(Claim("features", partition, "owner", 0), Progress(dict(zeros), dict(zeros)), {}),
             {},
         )
-    runner.process([fetched(VALUES[:5])._replace(partition=key) for key in range(3)])
     for key, shard in runner.shards.items():
         shard.changed.add("A")
+        shard.advance(fetched(VALUES[:5]))
         shard.saved_at_s -= 1000 + key
     turns = [[result.commit.claim.partition for result in runner.process([])] for _ in range(4)]
     assert turns == [[2], [1], [0], []]
