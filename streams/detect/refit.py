@@ -37,7 +37,7 @@ YOUNG_BLOCKS: Final = 150  # our choice
 # Our choice.
 LONGEST_WAIT: Final = {(True, True): 8, (True, False): 16, (False, True): 24, (False, False): 120}
 """In blocks, by whether the evidence is young and whether an alarm waits for fits. One that is
-clear does not, unless the turbine may be trimmed."""
+old and clear does not, unless the turbine may be trimmed."""
 SUSPENSE: Final = 0.5  # our choice
 """While a CUSUM is this high, a fit might take the start of a change for part of the past."""
 PINNED_SHARE: Final = 0.1  # our choice, checked by trim_safety.py
@@ -58,8 +58,9 @@ def is_due(
     wait = GROWTH * blocks
     if state.estimates.is_clear and blocks > unseen:
         wait = max(wait, min(CLEAR_GROWTH * (blocks - unseen), CLEAR_BLOCKS))
-    waiting = bool(state.standing) and (may_trim or not state.estimates.is_clear)
-    wait = min(wait, LONGEST_WAIT[blocks < YOUNG_BLOCKS, waiting])
+    young = blocks < YOUNG_BLOCKS
+    waiting = bool(state.standing) and (young or may_trim or not state.estimates.is_clear)
+    wait = min(wait, LONGEST_WAIT[young, waiting])
     return monitor.level >= 1 or unseen >= (wait + 4 if monitor.level > SUSPENSE else wait)
 
 

@@ -83,9 +83,10 @@ def test_a_served_record_gives_the_answer_of_its_file(protocol, tmp_path):
         if protocol == "modbus":
             plant.call(plant.server.publish("WT01", [0], {k: v[:1] for k, v in table.items()}))
         late = {"yaw_moment_knm": 0.6} if protocol == "opcua" else {}
-        recorded(
-            plant, table, tmp_path / "served.parquet", 1 if protocol == "modbus" else speed, late
-        )
+        # At this speed, a busy machine's stall of a second would lose a minute of the late one.
+        source = plant.source(more="lateness_s = 10") if late else None
+        speed = 1 if protocol == "modbus" else speed
+        recorded(plant, table, tmp_path / "served.parquet", speed, late, source)
     file, served = (
         analyze(tmp_path / f"{name}.parquet", signature=EXAMPLES / "nrel5mw.json")
         for name in ("file", "served")

@@ -14,7 +14,7 @@ from rotortrim.simulator.faults import Mass, PitchError
 from rotortrim.streams.detect.stage import DetectStage
 
 SIGNATURE = Path(__file__).parents[3] / "examples" / "recordings" / "nrel5mw.json"
-SWAP_S = 3000.0
+SWAP_S = 7800.0
 
 
 @cache
@@ -25,7 +25,7 @@ def blocks():
         PitchError((0, -2, 0), onset_s=SWAP_S),
         Mass((0, 0, 4000), onset_s=SWAP_S),
     ]
-    return simulated_blocks(faults, changing_weather(5, 6))
+    return simulated_blocks(faults, changing_weather(5, 7), seconds_each=1200, installed=False)
 
 
 @cache
@@ -33,12 +33,13 @@ def outputs(mode):
     return DetectStage(load_fleet(Settings(mode=mode), SIGNATURE)).step({}, blocks())
 
 
-def test_a_clear_alarm_is_fitted_often_only_where_a_trim_may_wait_for_it():
+def test_an_old_clear_alarm_is_fitted_often_only_where_a_trim_may_wait_for_it():
     def usual_wait(mode):
-        found = [one for one in outputs(mode) if isinstance(one, Diagnosis) and one.end_s < SWAP_S]
+        found = [one for one in outputs(mode) if isinstance(one, Diagnosis)]
+        found = [one for one in found if 4500 < one.end_s < SWAP_S]
         return np.median(np.diff(np.flatnonzero([one.trim_basis is not None for one in found])))
 
-    assert usual_wait("auto") <= 8 < usual_wait("monitor") <= 16
+    assert usual_wait("auto") <= 24 < 30 < usual_wait("monitor")
 
 
 @pytest.mark.parametrize("mode", ["monitor", "auto"])
