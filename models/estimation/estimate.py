@@ -222,7 +222,8 @@ def _for_a_small_mass(mean: list[float], covariance: list[list[float]]) -> float
     """What the score gains when most of the mass's prior is narrowed to ``SMALL_MASS_SHARE``."""
     more, (x, y) = SMALL_MASS_SHARE**-2 - 1, mean
     a, b, _, d = (more * each for row in covariance for each in row)
-    volume = (1 + a) * (1 + d) - b * b
+    if not (volume := (1 + a) * (1 + d) - b * b) > 0:
+        raise np.linalg.LinAlgError("not positive definite")
     distance = more * ((1 + d) * x * x - 2 * b * x * y + (1 + a) * y * y) / volume
     return math.log(0.25 + 0.75 * (1 + more) * math.exp(-distance / 2) / math.sqrt(volume))
 

@@ -166,9 +166,9 @@ class Explanations:
         (lower, solved, *_), layout = self._solved[state.installation], hypothesis.layout
         dense, prior_sd = hypothesis.mean[: model.dense].copy(), np.ones(model.size)
         prior_sd[: model.dense] = hypothesis.sds[state.installation]
-        left = (
-            solved[:, 0] - solved[:, state.sides] @ state.weights if state.failed else solved[:, 0]
-        )
+        left = solved[:, 0]
+        if state.failed:
+            left = left - solved[:, state.sides] @ state.weights
         dense[layout.systems[state.installation].rows] = solve_lower(lower, left, adjoint=True)
         for side, weight in zip(state.sides, state.weights, strict=True):
             if (column := layout.sides[side]) < model.dense:

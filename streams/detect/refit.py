@@ -77,7 +77,7 @@ def refit(
         with np.errstate(all="raise", under="ignore"):
             found = monitor.fit(known)
             isolation = isolate(design, found, limits, causes)
-    except (np.linalg.LinAlgError, FloatingPointError):
+    except (np.linalg.LinAlgError, ArithmeticError):
         # Absurd readings can put a fit beyond floating point, and then nothing is known.
         state.estimates = type(state.estimates)()
         return None
