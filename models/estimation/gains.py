@@ -101,9 +101,10 @@ class Knowledge:
 
     @classmethod
     def stacked(cls, turbines: Sequence[Self]) -> Self:
-        """Of turbines of one ``kind``, for the gains and phases of one cell of each."""
-        if len(turbines) == 1:
-            return turbines[0]
+        """Of turbines of one ``kind``, for the gains and phases of one cell of each.
+
+        Also of one alone, since on some processors NumPy rounds a power otherwise than Python.
+        """
         known = copy(turbines[0])
         known.like = Similarity.stacked([each.like for each in turbines])
         return known
