@@ -1,5 +1,6 @@
 """What the detection stage remembers of a turbine."""
 
+from sys import intern
 from typing import Any, Literal
 
 from msgspec import Struct, field
@@ -106,3 +107,10 @@ class DetectState(Struct, kw_only=True):
     estimates: Estimates = field(default_factory=Estimates)
     standing: list[Standing] = []
     raised: int = 0
+
+    def __post_init__(self) -> None:
+        """The states that a worker loads share their names, which are a tenth of their memory."""
+        self.available = tuple(map(intern, self.available))
+        self.one_p = {intern(name): mean for name, mean in self.one_p.items()}
+        for part in (self.monitor, self.monitor.evidence) if self.monitor else ():
+            part.names = tuple(map(intern, part.names))

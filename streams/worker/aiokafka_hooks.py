@@ -6,7 +6,7 @@ missing. It also copies each record, which the worker has no time for.
 
 import struct
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any, Final, NamedTuple, NoReturn
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -16,6 +16,8 @@ from aiokafka.record.memory_records import MemoryRecords
 
 from ...schemas.rejections import Unusable
 
+NEXT_FETCH_AFTER_S: Final = 4.0
+"""Of a broker whose last answer waits to be read. It still shows that the broker is there."""
 _START: Final = struct.Struct(">qi")
 """Of a batch: its first offset, and the length of the rest."""
 
@@ -135,6 +137,23 @@ class _CarefulBatches:
 
     def next_batch(self) -> _CarefulBatch:
         return self._batches.pop()
+
+
+def order_fetches(consumer: AIOKafkaConsumer, last: Container[str]) -> None:
+    """One fetch ahead, with these topics last: a broker fills it in the order of the request.
+
+    The library leaves that to chance, and after 0.1 s fetches more for any partition without
+    records in hand, so that a batch could hold a whole fetch for each.
+    """
+    own: Any = consumer._fetcher
+    own._prefetch_backoff = NEXT_FETCH_AFTER_S
+    send = own._proc_fetch_request
+
+    def ordered(assignment: Any, node_id: int, request: Any) -> Any:
+        request.topics.sort(key=lambda entry: entry[0] in last)
+        return send(assignment, node_id, request)
+
+    own._proc_fetch_request = ordered
 
 
 async def abandon(producer: AIOKafkaProducer) -> None:

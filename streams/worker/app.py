@@ -93,6 +93,7 @@ class Agents:
         )
         app.consumer_options = _consumer_options(self._settings)
         app.source = self._next_batches
+        app.bulk_topics = self._worker.topics.frames, self._worker.topics.acks
         for runner in self._worker.runners:
             topics = app.topic(*runner.route.inputs, acks=False, schema=BatchSchema())
             app.agent(topics, name=runner.name)(self._agent(runner))

@@ -20,7 +20,7 @@ from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage, Message
 
-from .aiokafka_hooks import FetchBuffer, heard_s, reading_at
+from .aiokafka_hooks import FetchBuffer, heard_s, order_fetches, reading_at
 from .records import Fetched, Group, Offsets
 
 FETCH_WAIT_MS: Final = 500
@@ -64,6 +64,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
     async def on_start(self) -> None:
         await super().on_start()
         self.buffer = FetchBuffer(self._ensure_consumer())
+        order_fetches(self._ensure_consumer(), self.app.bulk_topics)
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would log errors about the offsets that it does not keep."""
@@ -181,6 +182,8 @@ class BatchApp(faust.App):
 
     source: Callable[[Group], Awaitable[list[Batch]]]
     consumer_options: dict[str, Any]
+    bulk_topics: tuple[str, ...] = ()
+    """A backlog in these gets only the room in a fetch that the others leave."""
 
     class BootStrategy(faust.App.BootStrategy):
         enable_kafka_producer = False

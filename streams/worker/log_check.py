@@ -103,8 +103,8 @@ class LogCheck:
         shard.marks.setdefault(name, shard.bookmark(name).offset)
         if not shard.bookmark(name).topic_id:
             shard.urgent = True
+            shard.changed |= {name for name, kept in shard.remembered.items() if kept is not None}
             shard.remembered.clear()
-            shard.changed |= shard.turbines
 
     def _mend(
         self, shard: Shard, name: str, topic_id: str, end: int, later: tuple[int, int] | None

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Final
 
+from msgspec.structs import replace
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
@@ -67,7 +68,8 @@ class Metrics:
                 self._counts["blocks"][output.left_out or "used"] += 1
             elif isinstance(output, Diagnosis):
                 latest = turbines.setdefault(output.turbine, Latest())
-                latest.diagnosis, latest.heard_s = output, output.received_s or self._clock()
+                latest.diagnosis = replace(output, observed={}, warnings=(), notes=())  # No series.
+                latest.heard_s = output.received_s or self._clock()
             elif isinstance(output, TrimStatus):
                 turbines.setdefault(output.turbine, Latest()).status = output
             elif isinstance(output, Command):

@@ -1,7 +1,7 @@
 """What the worker reads from Kafka, and what it needs of its consumer group."""
 
 from collections.abc import Mapping, Sequence
-from typing import Final, NamedTuple, Protocol
+from typing import Final, NamedTuple, Protocol, Self
 
 from aiokafka import TopicPartition
 
@@ -36,6 +36,11 @@ class Fetched(NamedTuple):
     """The offset to ask for next. Transactions leave offsets that hold no record."""
     expired: int = 0
     """How many offsets retention had removed."""
+
+    def split(self, count: int) -> tuple[Self, Self]:
+        """So many records, and the rest, which may not be none."""
+        first, rest = self.records[:count], self.records[count:]
+        return self._replace(records=first, until=rest[0].offset), self._replace(records=rest)
 
 
 Offsets = Mapping[TopicPartition, int]

@@ -23,6 +23,7 @@ from .records import Record
 
 Reader = Callable[[Record], Message]
 
+BLOCKS_A_COMMIT: Final = 300  # our choice; their states come to about 10 MB
 SIGNED_WITHIN_S: Final = 30.0  # our choice
 """A frame that Kafka took later than this after its signing counts as that much older."""
 
@@ -35,6 +36,8 @@ class Route(NamedTuple):
     """The output of which each turbine's last is kept for operators."""
     checkpoint_s: float = 0.0
     """How long the stored state may trail. Only for a stage whose one input alone decides it."""
+    records_a_commit: int | None = None
+    """For a stage whose states are far larger than its inputs, so that a fetch bounds nothing."""
     keepsake: Callable[[Any], object] | None = None
     """Of a state. When it changes, the state is copied to the memory topic."""
     standing: Callable[[Any], Iterable[Message]] = lambda _: ()
@@ -52,6 +55,7 @@ def routes(fleet: Fleet, topics: Topics) -> list[Route]:
             DetectStage(fleet),
             orders | {topics.features: _reader(Features)},
             Diagnosis,
+            records_a_commit=BLOCKS_A_COMMIT,
             keepsake=detection_keepsake,
             standing=lambda state: [each.alarm for each in state.standing],
         ),

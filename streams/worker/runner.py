@@ -3,7 +3,7 @@
 import time
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -58,6 +58,8 @@ class StageRunner:
 
     def adopt(self, shard: Shard, states: dict[str, bytes]) -> None:
         self.shards[shard.claim.partition] = shard
+        # So that shards that are taken over together do not come due together.
+        shard.saved_at_s -= self.route.checkpoint_s * shard.claim.partition / self._partitions
         for turbine, data in states.items():
             shard.turbines.add(turbine)
             self._homes[turbine] = shard.claim.partition
@@ -72,6 +74,18 @@ class StageRunner:
             del self._homes[turbine]
             self._machine.states.pop(turbine, None)
 
+    def portions(self, batch: Sequence[Fetched]) -> Iterator[list[Fetched]]:
+        """A batch in the order of reading, cut to what one commit may hold."""
+        most, portion, held = self.route.records_a_commit, [], 0
+        for part in (part for topic in self.route.inputs for part in batch if part.topic == topic):
+            while most and held + len(part.records) > most:
+                first, part = part.split(most - held)
+                yield [*portion, first]
+                portion, held = [], 0
+            portion.append(part)
+            held += len(part.records)
+        yield portion
+
     def process(
         self,
         batch: Sequence[Fetched],
@@ -84,8 +98,8 @@ class StageRunner:
         muted, fresh = Intake(self._admit, self._homes), Intake(self._admit, self._homes)
         touched = self._read(batch, muted, fresh)
         orders = [order for order in orders if self._takes(order)]
-        interval_s = 0 if save_all else self.route.checkpoint_s
-        due = self._due(interval_s)
+        touched |= {self._homes[order.turbine] for order in orders}
+        due = self._due(0 if save_all else self.route.checkpoint_s, touched)
         touched |= due
         try:
             self._machine.step(muted.messages, conditions, careful)
@@ -111,11 +125,12 @@ class StageRunner:
         """Go on with the same stage under other settings."""
         self._machine.stage = stage
 
-    def _due(self, interval_s: float) -> set[int]:
-        """Of the shards that may trail, one at a time: all at once would stall the alarms."""
-        due = [shard for shard in self.shards.values() if shard.checkpoint_due(interval_s)]
-        oldest = min(due, key=attrgetter("saved_at_s"), default=None)
-        return {s.claim.partition for s in due if s is oldest or s.urgent or not interval_s}
+    def _due(self, interval_s: float, touched: set[int]) -> set[int]:
+        """Those that cannot wait, and one other: all at once would stall the alarms."""
+        due = {key: one for key, one in self.shards.items() if one.checkpoint_due(interval_s)}
+        first = sorted(due, key=lambda key: (not due[key].urgent, due[key].saved_at_s))[:1]
+        may_trail = self.route.checkpoint_s > 0
+        return {*first, *(key for key in touched & due.keys() if due[key].urgent or not may_trail)}
 
     def _takes(self, order: Control) -> bool:
         """Make room for an order that came by another way than its topic."""

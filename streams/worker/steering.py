@@ -105,10 +105,11 @@ class Steering:
 
 
 def _each_key_once(part: Fetched) -> Iterator[Fetched]:
-    start, seen = 0, set()
-    for index, record in enumerate(part.records):
+    seen = set()
+    for record in part.records:
         if record.key in seen:
-            yield part._replace(records=part.records[start:index], until=record.offset)
-            start, seen = index, set()
+            first, part = part.split(len(seen))
+            yield first
+            seen.clear()
         seen.add(record.key)
-    yield part._replace(records=part.records[start:])
+    yield part

@@ -103,7 +103,8 @@ class Worker:
             if runner is self._trimming:
                 await self._trim(batch)
             else:
-                await self._commit(runner.process(batch))
+                for parts in runner.portions(batch):
+                    await self._commit(runner.process(parts))
 
     async def _trim(self, batch: Sequence[Fetched]) -> None:
         """No diagnosis is acted on while an order waits, whether in Kafka or in Redis."""
@@ -311,8 +312,10 @@ class Worker:
 
     async def _checkpoint(self, save_all: bool) -> None:
         for runner in self.runners:
-            if results := runner.process([], save_all=save_all):
+            while results := runner.process([], save_all=save_all):
                 await self._commit(results)
+                if not (save_all or any(shard.urgent for shard in runner.shards.values())):
+                    break
 
     async def _mirror(self, group: Group) -> None:
         """Copy the offsets to the group, for lag tools and for the day that Redis loses them."""

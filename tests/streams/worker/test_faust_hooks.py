@@ -127,6 +127,37 @@ def test_records_that_were_not_committed_come_again_whatever_the_group_says(fill
     asyncio.run(run())
 
 
+def test_a_backlog_holds_up_no_other_topic_and_comes_one_fetch_at_a_time(server_settings):
+    topics, parts = topic_names(server_settings.kafka.prefix), []
+    positions = {
+        TopicPartition(topic, n): 0 for topic in (topics.frames, topics.acks) for n in (0, 1)
+    }
+
+    async def source(group):
+        await asyncio.sleep(0.25)  # A stage at work, while the client fetches ahead.
+        if fetched := await group.fetch(positions):
+            positions.update(
+                {TopicPartition(one.topic, one.partition): one.until for one in fetched}
+            )
+            parts.append([one.topic for one in fetched for _ in one.records])
+        return []
+
+    async def run():
+        async with AIOKafkaProducer(bootstrap_servers=server_settings.kafka.broker) as producer:
+            for place in [*positions] * 3:
+                await producer.send_and_wait(place.topic, bytes(10_000), partition=place.partition)
+        member = Member(server_settings)
+        member.app.source, member.app.bulk_topics = source, (topics.frames,)
+        member.app.consumer_options["fetch_max_bytes"] = 25_000
+        async with member.running():
+            await soon(lambda: sum(positions.values()) == 12)
+
+    ensure_topics(server_settings.kafka)
+    asyncio.run(run())
+    assert max(map(len, parts)) == 2
+    assert [topic for part in parts for topic in part] == [topics.acks] * 6 + [topics.frames] * 6
+
+
 def test_an_abandoned_producer_sends_nothing_more(filled):
     async def run():
         topic = topic_names(filled.kafka.prefix).frames

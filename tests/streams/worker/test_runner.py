@@ -11,6 +11,7 @@ from rotortrim.connections import signing
 from rotortrim.connections.signing import Keyring
 from rotortrim.connections.topics import topic_names
 from rotortrim.schemas.codec import decode, encode, encode_frame
+from rotortrim.schemas.diagnoses import Diagnosis
 from rotortrim.schemas.features import Features
 from rotortrim.schemas.fleet import Fleet
 from rotortrim.schemas.operations import AuditEntry, Control
@@ -94,6 +95,26 @@ def test_shards_that_are_due_together_are_checkpointed_in_turn():
         shard.saved_at_s -= 1000 + key
     turns = [[result.commit.claim.partition for result in runner.process([])] for _ in range(4)]
     assert turns == [[2], [1], [0], []]
+
+
+def test_a_backlog_of_blocks_is_committed_in_portions_after_its_orders():
+    blocks = sent(start().process([fetched(VALUES)]), TOPICS.features, Features)
+    order = Control(turbine="A", action="acknowledge", id="1")
+    batch = [
+        fetched([encode(block) for block in blocks], 7, TOPICS.features, since=0),
+        fetched([encode(order)], topic=TOPICS.control),
+    ]
+    whole, cut = start("detect"), start("detect")
+    cut.route = cut.route._replace(records_a_commit=4)
+    portions = list(cut.portions(batch))
+    sizes = [sum(len(part.records) for part in portion) for portion in portions]
+    assert len(sizes) > 2 and set(sizes[:-1]) == {4} and sum(sizes) == len(blocks) + 1
+    (once,), results = whole.process(batch), [cut.process(portion)[0] for portion in portions]
+    for topic, kind in ((TOPICS.diagnoses, Diagnosis), (TOPICS.audit, AuditEntry)):
+        assert sent(results, topic, kind) == sent([once], topic, kind) != []
+    assert results[-1].commit.states == once.commit.states
+    assert results[-1].commit.progress == once.commit.progress
+    assert cut.events == {"offset_gap": 1}
 
 
 def test_a_batch_from_beyond_the_shards_position_is_not_used():
