@@ -23,7 +23,7 @@ from benchmarks.worker_process import REPOSITORY, ROTORTRIM
 from rotortrim.api import InputError, analyze
 
 ACCELEROMETERS: Final = ["accel_fa_left_m_s2", "accel_fa_right_m_s2", "accel_ss_m_s2"]
-REPEATS: Final = 3
+REPEATS, PAIRS = 3, 7
 SIGNATURE: Final = REPOSITORY / "examples" / "recordings" / "nrel5mw.json"
 _READER: Final = "import sys, pandas; [pandas.read_parquet(name) for name in sys.argv[1:]]"
 # A child's peak memory starts from its parent's, so a small process stands between.
@@ -70,11 +70,19 @@ def _against_pandas(records: Path) -> Figures:
     knowledge["nameplate"] = ("--config", REPOSITORY / "examples" / "nameplate.toml")
     for turbine in ("T02", "T07"):
         hour = records / "fleet" / turbine
-        reading = _cost(*hour.iterdir(), program=("-c", _READER)).seconds
         for kind, options in knowledge.items():
-            seconds = _cost("analyze", hour, "--json", *options).seconds
-            figures[f"{turbine}_{kind}_ratio"] = seconds / reading
-            print(f"{turbine}, {kind}: {seconds:.2f} s, {seconds / reading:.1f} times pandas")
+            # In turns, since a shared machine's speed wanders.
+            ours, reading = np.transpose(
+                [
+                    (
+                        _cost("analyze", hour, "--json", *options, repeats=1).seconds,
+                        _cost(*hour.iterdir(), repeats=1, program=("-c", _READER)).seconds,
+                    )
+                    for _ in range(PAIRS)
+                ]
+            )
+            ratio = figures[f"{turbine}_{kind}_ratio"] = float(np.median(ours / reading))
+            print(f"{turbine}, {kind}: {np.median(ours):.2f} s, {ratio:.1f} times pandas")
     return figures
 
 
