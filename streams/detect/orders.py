@@ -1,5 +1,7 @@
 """The operators' orders that detection answers for."""
 
+from itertools import zip_longest
+
 from msgspec.structs import replace
 
 from ...schemas import wording
@@ -89,10 +91,20 @@ def _repaired(rotor: Rotor, repair: Repair) -> Answer:
     state, blades = rotor.state, rotor.profile.turbine.blades
     if {len(repair.turned_deg), len(repair.added_kg_m)} - {0} != {blades}:
         return "order_refused", f"Say what was done to each of its {blades} blades."
-    before = state.latest and diagnosis(state.latest, rotor).point()
-    # A second record before any new data, as of weights after a turn, is of the same visit.
-    if state.repair and not state.young_blocks:
-        before = state.repair.before
-    state.repair = replace(repair, before=before)
+    # A second record before any production, as of weights after a turn, is of the same visit.
+    if (first := state.repair) and state.production_s == state.repaired_after_s:
+        turned, added = (
+            tuple(round(sum(blade), 6) for blade in zip_longest(*both, fillvalue=0.0))
+            for both in (
+                (first.turned_deg, repair.turned_deg),
+                (first.added_kg_m, repair.added_kg_m),
+            )
+        )
+        state.repair = replace(repair, turned_deg=turned, added_kg_m=added, before=first.before)
+    else:
+        state.repair = replace(
+            repair, before=state.latest and diagnosis(state.latest, rotor).point()
+        )
+    state.repaired_after_s = state.production_s
     rotor.repair(any(repair.turned_deg), any(repair.added_kg_m))
     return "repaired", wording.work_done(repair.turned_deg, repair.added_kg_m)

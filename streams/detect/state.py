@@ -90,6 +90,8 @@ class DetectState(Struct, kw_only=True):
     reference_undone: bool = False
     """Then ``reference_after_s`` takes none again."""
     repair: Repair | None = None
+    repaired_after_s: float | None = None
+    """``production_s`` when that was recorded."""
     last_order: str = ""
     latest: Features | None = None
     """The latest block without its channels, for the diagnosis that follows an order."""

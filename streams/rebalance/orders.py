@@ -30,9 +30,9 @@ def obey(context: Context, order: Control) -> None:
         case "untrim":
             _untrim(context, order)
         case "accept" | "undo_accept":
-            _start_afresh(context, order, "The reference has changed.")
+            _start_afresh(context, order, "A change of reference was ordered.")
         case "repaired":
-            _start_afresh(context, order, "A crew has worked on the rotor.")
+            _start_afresh(context, order, "A crew's work was reported.")
         case "forget":
             context.audit("forgotten", "Its state and its history are deleted.", order=order)
 
@@ -59,7 +59,10 @@ def _decide(context: Context, order: Control) -> None:
 
 
 def _start_afresh(context: Context, order: Control, reason: str) -> None:
-    """No measurement from before can be compared with one after, nor its advice be given again."""
+    """No measurement from before can be compared with one after, nor its advice be given again.
+
+    Detection may yet refuse the order. To wait for its word would let a command out meanwhile.
+    """
     state, session = context.state, context.state.session
     if session:
         session.findings = None

@@ -68,6 +68,19 @@ def test_a_crews_word_is_not_believed_but_measured(true_turn):
     assert bool(found.alarms) == bool(left)
 
 
+def test_the_records_of_one_visit_add_up_and_a_later_visit_stands_alone():
+    rotor = Watched(OUT)
+    rotor.until(900)
+    first = rotor.order("repaired", turned_deg=(0, 0, -0.7)).repair
+    rotor.order("repaired", added_kg_m=(0, 500, 0))
+    whole = rotor.order("repaired", turned_deg=(0.1, 0, -0.5)).repair
+    assert (whole.turned_deg, whole.added_kg_m) == ((0.1, 0, -1.2), (0, 500, 0))
+    assert whole.before == first.before
+    rotor.until(1200)
+    later = rotor.order("repaired", turned_deg=(0, 0, -0.3)).repair
+    assert (later.turned_deg, later.added_kg_m) == ((0, 0, -0.3), ())
+
+
 @pytest.mark.parametrize(
     ("action", "fields", "why"),
     [
