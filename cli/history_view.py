@@ -6,6 +6,7 @@ from itertools import groupby
 from math import ceil
 from typing import Final
 
+from ..models.correction.hub import is_trim
 from ..report import wording
 from ..report.tables import alarm_state
 from ..report.verdict import fault_name
@@ -43,7 +44,7 @@ def print_history(history: History) -> None:
 
 def _print_trend(points: Sequence[TrendPoint]) -> None:
     channel = next((n for p in points for n in p.one_p if wording.is_fixed_frame(n)), "")
-    trimmed = any(abs(offset) >= 0.05 for point in points for offset in point.trim_deg or ())
+    trimmed = any(is_trim(point.trim_deg) for point in points)
     print_table(
         {
             "Time": [wording.when(point.time_s).removesuffix(" UTC") for point in points],

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..models.arrays import FloatArray
+from ..models.correction.hub import is_trim
 from ..schemas.tolerance import SURE
 from . import wording
 from .drawing import BLADES, FAULT, FOUND, INK, PALE, panels
@@ -75,7 +76,7 @@ def levels(trace: Trace) -> Figure | None:
 def trim_steps(trace: Trace) -> Figure | None:
     points = [p for p in trace.points if len(p.trim_deg or ()) == trace.settings.blades]
     trims = np.array([point.trim_deg for point in points], float)
-    if not (np.abs(trims) >= 0.05).any():
+    if not any(is_trim(point.trim_deg) for point in points):
         return None
     figure, (axes,) = panels(1, 1.7)
     for blade, offsets in enumerate(trims.T):
