@@ -61,29 +61,34 @@ class LogCheck:
         return shard.position[self._topics.control] >= end
 
     async def mend(self, shards: Sequence[Shard], afresh: bool = False) -> set[TopicPartition]:
-        """Move the shards back to where each log is what they knew. Returns the logs that lost."""
+        """Move the shards back to where each log is what they knew. Returns the logs that lost.
+
+        No shard changes until Kafka has given its last answer.
+        """
         began_s, found = time.monotonic(), await self.present(afresh)
         ends = await self._reader.ends(
             list({TopicPartition(name, key) for name in found for key in _partitions(shards)})
         )
-        lost: set[TopicPartition] = set()
         # Two stages read the orders, each with a time of its own.
-        for stage in {shard.claim.stage for shard in shards}:
-            own = [shard for shard in shards if shard.claim.stage == stage]
-            later = await self._reader.first_after(
+        later = {
+            stage: await self._reader.first_after(
                 {
                     TopicPartition(name, shard.claim.partition): mark.time_ms
-                    for shard in own
+                    for shard in shards
                     for name, mark in shard.progress.bookmarks.items()
-                    if mark.time_ms is not None
+                    if shard.claim.stage == stage and mark.time_ms is not None
                 }
             )
-            for shard in own:
-                self._follow_memory(shard, found)
-                for name in (*shard.position, *shard.marks):
-                    place = TopicPartition(name, shard.claim.partition)
-                    if self._mend(shard, name, found[name].id, ends[place], later.get(place)):
-                        lost.add(place)
+            for stage in {shard.claim.stage for shard in shards}
+        }
+        lost: set[TopicPartition] = set()
+        for shard in shards:
+            self._follow_memory(shard, found)
+            for name in (*shard.position, *shard.marks):
+                place = TopicPartition(name, shard.claim.partition)
+                first = later[shard.claim.stage].get(place)
+                if self._mend(shard, name, found[name].id, ends[place], first):
+                    lost.add(place)
         retold = _partitions([shard for shard in shards if shard.retell])
         for shard in shards:
             shard.retell = shard.claim.partition in retold

@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 
 CHORES_EVERY_S: Final = 1.0
 RETRY_AFTER_S: Final = 0.5
+SAVE_AFTER_S: Final = 2.0
 SLOW_AFTER_S: Final = 5.0
 KAFKA_PATIENCE_S: Final = 60.0
 LEASE_S: Final = 0.5
@@ -134,12 +135,19 @@ class Worker:
 
     async def _check_logs(self, afresh: bool) -> bool:
         """Whether any has lost records, so that what was fetched from it is of no use."""
-        with self._not_ready_if_slow():
-            lost = await self._logs.mend(self._shards(), afresh)
+        mending = asyncio.ensure_future(self._logs.mend(self._shards(), afresh))
+        try:
+            with self._not_ready_if_slow():
+                await asyncio.wait([mending], timeout=SAVE_AFTER_S)
+                if not mending.done() or mending.exception():
+                    await self._save_all()
+                lost = await mending
+        finally:
+            mending.cancel()
         try:
             if lost:
                 await self.relay.close()  # The broker has forgotten the producer's numbering too.
-                await self._checkpoint(save_all=False)
+                await self._checkpoint()
         finally:  # Told only now, so that whoever hears of it finds the new offsets in Redis.
             for topic, partition in sorted(lost):
                 log.error(
@@ -188,7 +196,7 @@ class Worker:
         """Leave nothing for the next owner to read again."""
         self._metrics.problem("worker", "rebalancing")
         async with self._turn():
-            await self._checkpoint(save_all=True)
+            await self._save_all()
             await self._mirror(group)
 
     async def close(self, group: Group) -> None:
@@ -267,13 +275,15 @@ class Worker:
         if time.monotonic() < self._chores_at_s + CHORES_EVERY_S:
             return
         self._chores_at_s = time.monotonic()
-        self._metrics.problem("kafka", None if group.reachable() else "does not answer")
+        if silent := not group.reachable():
+            await self._save_all()
+        self._metrics.problem("kafka", "does not answer" if silent else None)
         await self._mirror(group)
         self._lose(self.store.broken([shard.claim for shard in self._shards()]))
         await self._reload()
         self._presence.tell(self._owned, self._files.problem)
         await self._trim([])
-        await self._checkpoint(save_all=False)
+        await self._checkpoint()
         await self._copy_fleet_order()
         self._steering.pass_over_silent(time.monotonic())
         self._metrics.halted = self._view.halt() is not None
@@ -290,7 +300,7 @@ class Worker:
         self._metrics.settings_refused = bool(self._files.problem)
         if fleet is self._takeover.fleet:
             return
-        await self._checkpoint(save_all=True)  # No frame is to be read again under other settings.
+        await self._save_all()  # No frame is to be read again under other settings.
         for runner in self.runners:
             runner.use(type(runner.route.stage)(fleet))
         self._takeover = self._takeover._replace(fleet=fleet)
@@ -310,12 +320,17 @@ class Worker:
     def _shards(self) -> list[Shard]:
         return [shard for runner in self.runners for shard in runner.shards.values()]
 
-    async def _checkpoint(self, save_all: bool) -> None:
+    async def _checkpoint(self) -> None:
         for runner in self.runners:
-            while results := runner.process([], save_all=save_all):
+            while results := runner.process([]):
                 await self._commit(results)
-                if not (save_all or any(shard.urgent for shard in runner.shards.values())):
+                if not any(shard.urgent for shard in runner.shards.values()):
                     break
+
+    async def _save_all(self) -> None:
+        """Leave no frame to be read again, which a Kafka in trouble may come back without."""
+        while results := self.runners[-1].process([], save_all=True):
+            await self._commit(results)
 
     async def _mirror(self, group: Group) -> None:
         """Copy the offsets to the group, for lag tools and for the day that Redis loses them."""

@@ -107,6 +107,29 @@ def test_recreated_topics_are_read_from_their_start_and_a_halt_takes_effect(brok
 
 
 @pytest.mark.long
+def test_state_is_written_when_kafka_falls_silent_so_that_its_loss_is_none(own_kafka, redis_url):
+    with Rig(own_kafka.address, redis_url, AUTO | {"worker.checkpoint_s": 600}) as rig:
+        drill, worker = Drill(rig, gateways(), STEP_S), rig.start_worker()
+        drill.step()
+
+        def trailing():
+            stored = [rig.store.progress("features", key) for key in range(rig.partitions)]
+            return any(one.saved != one.done for one in stored)
+
+        assert trailing()
+        own_kafka.kill()
+        until(lambda: not trailing(), 30)
+        worker.kill()
+        for key in range(rig.partitions):
+            own_kafka.lose_tail(rig.topics.frames, key, 0)
+        own_kafka.start()
+        rig.reconnect()
+        worker = rig.start_worker().await_ready()
+        assert without_repeats(finish(drill)) == without_repeats(undisturbed())
+        assert not events(worker, "gap")
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("refilled", [False, True])
 def test_a_cut_log_is_not_read_again_and_nothing_new_is_skipped(own_kafka, redis_url, refilled):
     with Rig(own_kafka.address, redis_url, AUTO) as rig:
