@@ -9,6 +9,7 @@ import subprocess
 import sys
 import venv
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from typing import Final
@@ -17,7 +18,7 @@ import psutil
 
 from benchmarks.rig import Rig
 from benchmarks.speed_load import SETTINGS, Load, check_alarms
-from benchmarks.worker_process import REPOSITORY, WorkerProcess, until
+from benchmarks.worker_process import REPOSITORY, ROTORTRIM, WorkerProcess, until
 from services import KafkaServer, RedisServer
 
 QUIX: Final = "quixstreams==3.28.*"
@@ -53,9 +54,11 @@ def quix_python() -> Path:
     return python
 
 
-def time_worker(rig: Rig, frames: int, servers: dict[str, int]) -> dict[str, float]:
+def time_worker(
+    rig: Rig, frames: int, servers: dict[str, int], launcher: Sequence[str] = ROTORTRIM
+) -> dict[str, float]:
     """CPU microseconds a frame, from joining the group until the last output is in Kafka."""
-    worker = rig.start_worker()
+    worker = rig.start_worker(launcher)
     await_ready(worker)
     processes = {"rotortrim": worker.process.pid, **servers}
     before = {name: cpu_s(pid) for name, pid in processes.items()}
