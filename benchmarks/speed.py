@@ -21,6 +21,7 @@ from benchmarks.speed_load import SETTINGS, Load, check_alarms
 from benchmarks.worker_process import REPOSITORY, ROTORTRIM, WorkerProcess, until
 from services import KafkaServer, RedisServer
 
+TURBINES, SECONDS, REPEATS = 300, 600, 3
 QUIX: Final = "quixstreams==3.28.*"
 QUIX_ENVIRONMENT: Final = REPOSITORY / "build" / "quix"
 """Its own, so that its pins never touch ours."""
@@ -85,9 +86,9 @@ def time_peer(rig: Rig, peer: str, frames: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turbines", type=int, default=300)
-    parser.add_argument("--seconds", type=int, default=600)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--turbines", type=int, default=TURBINES)
+    parser.add_argument("--seconds", type=int, default=SECONDS)
+    parser.add_argument("--repeats", type=int, default=REPEATS)
     arguments = parser.parse_args()
     quix_python()
     load, runs = Load(arguments.seconds), defaultdict(list)

@@ -10,11 +10,10 @@ from statistics import median
 from typing import Final
 
 from benchmarks.rig import Rig
-from benchmarks.speed import time_peer, time_worker
+from benchmarks.speed import REPEATS, SECONDS, TURBINES, time_peer, time_worker
 from benchmarks.speed_load import SETTINGS, Load
 from services import KafkaServer, RedisServer
 
-TURBINES, SECONDS, REPEATS = 300, 600, 3
 LEFT_OUT: Final = {
     "reading": "features.stage.FeaturesStage.step",
     "features": "detect.stage.DetectStage.step",
@@ -23,12 +22,11 @@ LEFT_OUT: Final = {
 }
 """By how far the worker goes, the function under ``rotortrim.streams`` that gives nothing."""
 _LAUNCHER: Final = """
-import pkgutil, sys
+import sys
+from unittest.mock import patch
 from rotortrim.cli.main import main
 if path := sys.argv.pop(1):
-    owner, _, name = f"rotortrim.streams.{path}".rpartition(".")
-    getattr(pkgutil.resolve_name(owner), name)
-    setattr(pkgutil.resolve_name(owner), name, lambda *_: [])
+    patch(f"rotortrim.streams.{path}", lambda *_: []).start()
 main()
 """
 

@@ -93,18 +93,17 @@ def _repaired(rotor: Rotor, repair: Repair) -> Answer:
         return "order_refused", f"Say what was done to each of its {blades} blades."
     # A second record before any production, as of weights after a turn, is of the same visit.
     if (first := state.repair) and state.production_s == state.repaired_after_s:
-        turned, added = (
-            tuple(round(sum(blade), 6) for blade in zip_longest(*both, fillvalue=0.0))
-            for both in (
-                (first.turned_deg, repair.turned_deg),
-                (first.added_kg_m, repair.added_kg_m),
-            )
-        )
+        turned = _summed(first.turned_deg, repair.turned_deg)
+        added = _summed(first.added_kg_m, repair.added_kg_m)
         state.repair = replace(repair, turned_deg=turned, added_kg_m=added, before=first.before)
     else:
-        state.repair = replace(
-            repair, before=state.latest and diagnosis(state.latest, rotor).point()
-        )
+        before = state.latest and diagnosis(state.latest, rotor).point()
+        state.repair = replace(repair, before=before)
     state.repaired_after_s = state.production_s
     rotor.repair(any(repair.turned_deg), any(repair.added_kg_m))
     return "repaired", wording.work_done(repair.turned_deg, repair.added_kg_m)
+
+
+def _summed(first: tuple[float, ...], second: tuple[float, ...]) -> tuple[float, ...]:
+    """By blade. Either may be empty."""
+    return tuple(round(a + b, 6) for a, b in zip_longest(first, second, fillvalue=0.0))

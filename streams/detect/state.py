@@ -111,7 +111,7 @@ class DetectState(Struct, kw_only=True):
     raised: int = 0
 
     def __post_init__(self) -> None:
-        """The states that a worker loads share their names, which are a tenth of their memory."""
+        """The states that a worker loads share their names, which saves 3 kB a turbine."""
         self.available = tuple(map(intern, self.available))
         self.one_p = {intern(name): mean for name, mean in self.one_p.items()}
         for part in (self.monitor, self.monitor.evidence) if self.monitor else ():

@@ -108,7 +108,7 @@ class LogCheck:
         shard.marks.setdefault(name, shard.bookmark(name).offset)
         if not shard.bookmark(name).topic_id:
             shard.urgent = True
-            shard.changed |= {name for name, kept in shard.remembered.items() if kept is not None}
+            shard.changed |= {key for key, kept in shard.remembered.items() if kept is not None}
             shard.remembered.clear()
 
     def _mend(

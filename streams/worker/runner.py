@@ -77,7 +77,7 @@ class StageRunner:
     def portions(self, batch: Sequence[Fetched]) -> Iterator[list[Fetched]]:
         """A batch in the order of reading, cut to what one commit may hold."""
         most, portion, held = self.route.records_a_commit, [], 0
-        for part in (part for topic in self.route.inputs for part in batch if part.topic == topic):
+        for part in self._in_order(batch):
             while most and held + len(part.records) > most:
                 first, part = part.split(most - held)
                 yield [*portion, first]
@@ -144,27 +144,30 @@ class StageRunner:
         self.shards[partition].urgent = True
         return True
 
+    def _in_order(self, batch: Sequence[Fetched]) -> list[Fetched]:
+        return [part for topic in self.route.inputs for part in batch if part.topic == topic]
+
     def _read(self, batch: Sequence[Fetched], muted: Intake, fresh: Intake) -> set[int]:
         """Take in the records that each shard has yet to see. Returns the partitions that moved."""
         touched = set()
-        for topic, read in self.route.inputs.items():
-            for part in (part for part in batch if part.topic == topic):
-                shard, records = self.shards.get(part.partition), part.records
-                if shard is None or not part.since <= shard.position[topic] < part.until:
-                    continue
-                start = bisect_left(records, shard.position[topic], key=_offset)
-                done = max(start, bisect_left(records, shard.progress.done[topic], key=_offset))
-                if part.expired and shard.position[topic] < part.since + part.expired:
-                    self.events["offset_gap"] += 1
-                for intake, some in ((muted, records[start:done]), (fresh, records[done:])):
-                    if topic == self._control:
-                        some = _standing_orders(some, shard.progress)
-                    shard.changed |= intake.read(topic, part.partition, some, read)
-                shard.advance(part)
+        for part in self._in_order(batch):
+            topic, read = part.topic, self.route.inputs[part.topic]
+            shard, records = self.shards.get(part.partition), part.records
+            if shard is None or not part.since <= shard.position[topic] < part.until:
+                continue
+            start = bisect_left(records, shard.position[topic], key=_offset)
+            done = max(start, bisect_left(records, shard.progress.done[topic], key=_offset))
+            if part.expired and shard.position[topic] < part.since + part.expired:
+                self.events["offset_gap"] += 1
+            for intake, some in ((muted, records[start:done]), (fresh, records[done:])):
                 if topic == self._control:
-                    read_ms, restored = shard.bookmark(topic).time_ms or 0, shard.progress.restored
-                    shard.progress.restored = {k: ms for k, ms in restored.items() if ms > read_ms}
-                touched.add(part.partition)
+                    some = _standing_orders(some, shard.progress)
+                shard.changed |= intake.read(topic, part.partition, some, read)
+            shard.advance(part)
+            if topic == self._control:
+                read_ms, restored = shard.bookmark(topic).time_ms or 0, shard.progress.restored
+                shard.progress.restored = {k: ms for k, ms in restored.items() if ms > read_ms}
+            touched.add(part.partition)
         return touched
 
     def _admit(self, turbine: str, partition: int) -> None:
