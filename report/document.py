@@ -3,13 +3,10 @@
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Final
 
 from ..schemas.errors import InputError, needs_extra
+from ..schemas.output import check_writable, write_whole
 from .trace import Trace
-
-MOST_DETAILED: Final = 12
-"""Turbines whose evidence a fleet's report gives."""
 
 
 def check_extra(purpose: str) -> None:
@@ -27,16 +24,6 @@ def check_report(path: Path, option: str = "--report") -> None:
     check_writable(path)
 
 
-def check_writable(path: Path) -> None:
-    try:
-        existed = path.exists()
-        path.open("ab").close()
-        if not existed:
-            path.unlink()
-    except OSError as error:
-        raise _unwritable(path, error) from error
-
-
 def write_report(
     path: Path,
     traces: Sequence[Trace],
@@ -47,15 +34,4 @@ def write_report(
     """One page that needs no network. ``truth`` is a simulated fleet's, by turbine."""
     with needs_extra("report", "--report"):
         from .page import render
-    write_page(path, render(traces, source, warnings, truth))
-
-
-def write_page(path: Path, page: str) -> None:
-    try:
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise _unwritable(path, error) from error
-
-
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot write it ({error.strerror}). Choose another path.")
+    write_whole(path, render(traces, source, warnings, truth))

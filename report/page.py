@@ -13,12 +13,11 @@ from markupsafe import Markup, escape
 
 from ..schemas.text import plain
 from . import charts, tables, trends, wording
-from .document import MOST_DETAILED
 from .drawing import data_url, house_style
 from .proof import proof
 from .rotor import blade_colours, rotor_figure
 from .trace import Trace
-from .verdict import Verdict, fleet_summary, judged
+from .verdict import MOST_DETAILED, Verdict, fleet_summary, judged
 from .work_order import work_order
 
 CHARTS: Final = {

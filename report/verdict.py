@@ -10,6 +10,8 @@ from ..schemas.tolerance import mass_passes, pitch_passes
 from . import pitch, wording
 from .trace import Trace
 
+MOST_DETAILED: Final = 12
+"""Turbines whose evidence a fleet's report gives."""
 Level = Literal["act", "check", "unknown", "accepted", "trimmed", "ok"]
 LABELS: Final[dict[Level, str]] = {
     "act": "Action needed",

@@ -15,6 +15,7 @@ from msgspec import Meta, Struct
 
 from .base import Pair
 from .errors import InputError
+from .output import write_whole
 from .text import decode_text
 
 FORMAT: Final = "rotortrim.signature"
@@ -137,7 +138,4 @@ def load_signature(path: Path) -> Signature:
 
 
 def save_signature(signature: Signature, path: Path) -> None:
-    try:
-        path.write_bytes(msgspec.json.encode(signature) + b"\n")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the signature ({error.strerror}).") from error
+    write_whole(path, msgspec.json.encode(signature) + b"\n")

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...schemas.errors import InputError, needs_extra
+from ...schemas.output import check_writable, write_whole
 from ...schemas.text import plain
 from ..console import print_json
 from ..options import Config, Json
@@ -34,18 +35,15 @@ def command(
 
     if not url.startswith("opc.tcp://") or "@" in url:
         raise InputError("Give the URL as opc.tcp://HOST:PORT, and any login in --config.")
-    if out and out.exists():
-        raise InputError(f"{out}: exists already. Name a new file.")
+    if out:
+        check_writable(out, replace=False)
     known = load_settings(config and config.resolve()).sources.get(turbine)
     if config and not known:
         raise InputError(f"{config} has no [turbines.{turbine}.source]. Choose with --turbine.")
     log_to_stderr()
     found = browse(replace(known, url=url) if known else SourceSettings(url=url), turbine)
     if out:
-        try:
-            out.write_text(found.settings, encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{out}: cannot be written ({error.strerror}).") from error
+        write_whole(out, found.settings, replace=False)
     if json:
         print_json(found._asdict())
     elif out:

@@ -5,6 +5,7 @@ from typer import Argument, Option
 
 from ...schemas.errors import InputError
 from ...schemas.notes import coded
+from ...schemas.output import check_writable
 from ...schemas.text import plain
 from ..console import console, print_json, progress
 from ..options import Config, Json, RedisUrl, WhoseSettings
@@ -50,6 +51,7 @@ def command(
         source and source.exists() and out.samefile(source) for source in (manifest, model, config)
     ):
         raise InputError(f"{out}: is an input, and would be overwritten. Give --out another name.")
+    check_writable(out)
     with progress("Calibrating", 1.0) as show:
         signature = calibrate(settings, manifest, model, fleet, show)
     save_signature(signature, out)

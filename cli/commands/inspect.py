@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...schemas.errors import InputError
+from ...schemas.output import write_whole
 from ..console import print_json
 from ..options import Config, Json
 from .analyze import Turbine
@@ -24,13 +24,7 @@ def command(
 
     found = inspect(recording, settings=config, turbine=turbine)
     if write:
-        try:
-            with write.open("x", encoding="utf-8") as file:
-                file.write(found.settings)
-        except OSError as error:
-            raise InputError(
-                f"{write}: cannot be written ({error.strerror}). Name a new file."
-            ) from error
+        write_whole(write, found.settings, replace=False)
     if json:
         print_json(found)
     else:

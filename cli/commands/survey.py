@@ -29,8 +29,10 @@ def command(
 
     from ...jobs.fleet import load_fleet
     from ...jobs.survey import survey, turbine_folders
-    from ...report.document import MOST_DETAILED, check_report, check_writable, write_report
+    from ...report.document import check_report, write_report
     from ...report.sheet import ranking_csv
+    from ...report.verdict import MOST_DETAILED
+    from ...schemas.output import check_writable, write_whole
     from ...schemas.settings import load_settings
     from ...schemas.settings.root import with_tolerance
     from ...schemas.text import plain
@@ -52,7 +54,7 @@ def command(
     else:
         print_survey(pairs)
     if csv:
-        csv.write_bytes(ranking_csv(pairs))
+        write_whole(csv, ranking_csv(pairs))
     if report:
         with progress("Drawing the report", None):
             source = f"The recordings in {folder.absolute().name}"

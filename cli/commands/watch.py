@@ -64,14 +64,15 @@ def report(
     json: Json = False,
 ) -> None:
     """Write an owner's report on the running fleet or one turbine, with any work order."""
-    from ...report.document import MOST_DETAILED, check_report, write_page
+    from ...report.document import check_report
+    from ...schemas.output import write_whole
 
     if work_order and turbine is None:
         raise InputError("--work-order is for one turbine. Name it.")
     check_report(out, "--out")
     from ...report import page
     from ...report.health import troubles
-    from ...report.verdict import judged, verdict
+    from ...report.verdict import MOST_DETAILED, judged, verdict
 
     with orders.enter(config, broker, redis) as room, progress("Drawing the report", None):
         name = None if turbine is None else orders.checked_id(turbine)
@@ -82,9 +83,9 @@ def report(
             trace.recall(room.view.history(trace.turbine))
         source, banners = "The running fleet", list(troubles(found, time.time()))
         if not work_order:
-            write_page(out, page.render(traces, source, banners=banners))
+            write_whole(out, page.render(traces, source, banners=banners))
         elif text := page.render_work_order(traces[0], source):
-            write_page(out, text)
+            write_whole(out, text)
         else:
             _, headline, action = verdict(traces[0])
             raise InputError(f"{turbine!r} has no sized work for a crew. {headline} {action}")

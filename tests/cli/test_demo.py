@@ -48,7 +48,7 @@ def test_the_verdict_comes_first_and_the_most_urgent_turbine_next():
     [
         ("--turbines", "0", "--turbines"),
         ("--seed", "-1", "--seed"),
-        ("--report", "{}/absent/fleet.html", "cannot write"),
+        ("--report", "{}/absent/fleet.html", "cannot be written"),
         ("--report", "{}/data.csv", ".html"),
     ],
 )
