@@ -80,6 +80,9 @@ class Features(Block, kw_only=True):
     idling: dict[str, Harmonics] = {}
     """Of a block left out as ``idle``, if the rotor turned slowly and feathered throughout: its
     root moments, pitch and wind, as in ``channels``. Such a rotor weighs its own blades."""
+    runout: Pair | None = None
+    """The 1P of the azimuth's rate, over its mean. A rotor's inertia keeps its own under 0.1 %, so
+    this is the encoder's run-out, and also that of the azimuth in radians."""
     tower_hz: float | None = None
     """The tower's first bending frequency, where this block's accelerations show it."""
     conventions: Conventions = Conventions()

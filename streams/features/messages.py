@@ -12,6 +12,7 @@ from ...models.signals.coleman import fingerprint
 from ...models.signals.observables import AXES
 from ...models.signals.phasors import harmonics
 from ...schemas import channels as ch
+from ...schemas.base import Pair
 from ...schemas.features import ChannelFault, Features, Fingerprint, Harmonics, OperatingPoint
 from ...schemas.frames import Frame, GatewayStamp
 from . import layout as columns
@@ -29,6 +30,7 @@ class Measured(NamedTuple):
     channels: dict[str, Harmonics]
     bad_channels: dict[str, ChannelFault]
     coleman: dict[str, Fingerprint]
+    runout: Pair
 
 
 def measure(blocks: Sequence[tuple[OpenBlock, int]], layout: Layout) -> list[Measured]:
@@ -42,6 +44,8 @@ def measure(blocks: Sequence[tuple[OpenBlock, int]], layout: Layout) -> list[Mea
         faults[number][column] = "missing"
     roots = _roots(layout.names, layout.stated.blades)
     prints = {axis: _fingerprints(tables[:, own]) for axis, own in roots.items()}
+    steps = harmonics(sums[..., columns.STEP, None], sums[..., columns.ONE])[:, 0]
+    runouts = (steps[:, 1:3] / steps[:, :1]).round(6).tolist()
     found = []
     for number, (table, bad) in enumerate(zip(tables.tolist(), faults, strict=True)):
         channels = dict(zip(layout.names, map(tuple, table), strict=True))
@@ -49,7 +53,7 @@ def measure(blocks: Sequence[tuple[OpenBlock, int]], layout: Layout) -> list[Mea
         for name in (ch.AZIMUTH, ch.GRAVITY_AZIMUTH, *named):
             channels.pop(name, None)
         whole = {axis: prints[axis][number] for axis in roots if bad.keys().isdisjoint(roots[axis])}
-        found.append(Measured(*blocks[number], channels, named, whole))
+        found.append(Measured(*blocks[number], channels, named, whole, tuple(runouts[number])))
     return found
 
 
@@ -87,7 +91,7 @@ def idle_message(
 def _message(
     state: FeaturesState, run: Run, layout: Layout, measured: Measured, frame: Frame
 ) -> Features:
-    block, end, channels, bad_channels, coleman = measured
+    block, end, channels, bad_channels, coleman, runout = measured
     duration_s, spikes = block.samples / run.rate_hz, run.spikes
     state.sequence += 1
     state.reported_s, state.trouble, run.spikes = run.start_s + end / run.rate_hz, None, {}
@@ -106,6 +110,7 @@ def _message(
         coleman=coleman,
         bad_channels=bad_channels,
         spikes=spikes,
+        runout=None if layout.azimuth is None else runout,
         gateway=_stamp(run, frame),
         received_s=frame.received_s,
     )
