@@ -1,6 +1,6 @@
 """What every message shares."""
 
-from typing import Annotated, Final, Literal, NamedTuple
+from typing import Annotated, Final, Literal, NamedTuple, TypeGuard
 
 from msgspec import Meta, Struct
 
@@ -14,6 +14,11 @@ PerBlade = Annotated[tuple[Degrees, ...], Meta(min_length=2, max_length=4)]
 Sequence = Annotated[int, Meta(ge=0, le=2**53)]
 Pair = tuple[float, float]
 """A complex number, as its real and imaginary parts."""
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Python counts True as a whole number, but a signal's value it is not."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 class Message(Struct, kw_only=True):

@@ -25,6 +25,8 @@ def load_settings(path: Path | None) -> Settings:
     if path is None:
         return Settings()
     table = read_toml(path)
+    if isinstance(own := table.get("detection"), dict) and "min_pitch_deg" in own:
+        own.setdefault("min_spread_deg", own.pop("min_pitch_deg"))  # As earlier releases named it.
     sources = _take_sources(table, path)
     shared = _turbine_table(table.get("turbine", {}), "turbine", path)
     types = _turbine_tables(table, "types", path)

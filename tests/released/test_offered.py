@@ -4,7 +4,6 @@ import inspect
 import json
 import pkgutil
 import re
-from pathlib import Path
 
 import msgspec
 import pytest
@@ -15,8 +14,9 @@ from rotortrim.cli.main import build_app
 from rotortrim.schemas.catalogue import FORMATS, json_schema
 from rotortrim.schemas.codec import decode, decode_frame, encode
 from rotortrim.schemas.signature import load_signature
+from tests.released.parts import FIRST, LAST, RELEASES, holds
+from tests.test_layout import ROOT
 
-RELEASE = Path(__file__).with_name("e6d8e87")
 TOPICS = {
     "features": "features",
     "diagnoses": "diagnosis",
@@ -76,8 +76,17 @@ def missing(lines):
     ]
 
 
-def test_everything_that_the_release_offered_is_offered():
-    assert missing((RELEASE / "offered.txt").read_text().splitlines()) == []
+def unannounced(lines, changelog):
+    """A name in backticks covers what lies within it: `diagnosis.cusum`, `analyze --report`."""
+    named = re.findall(r"`([^`]+)`", changelog)
+    within = "|".join(re.escape(name) for name in named if re.search(r"\w[. (]-*\w", name))
+    start = r"(?:rotortrim |schema (?:settings\.)?)?"
+    return [line for line in lines if not re.match(rf"{start}(?:{within or '$'})(?![\w-])", line)]
+
+
+def test_all_that_the_last_release_offered_is_offered_or_has_an_upgrade_step():
+    gone = missing((LAST / "offered.txt").read_text().splitlines())
+    assert unannounced(gone, (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")) == []
 
 
 def test_what_is_not_offered_would_be_missed():
@@ -89,39 +98,43 @@ def test_what_is_not_offered_would_be_missed():
         "rotortrim.api.analyze(settings) at 0",
     ]
     assert missing(lines) == lines
+    assert unannounced(lines, "`analyze`, `alarm.gate`, `analyze --broker`") == lines[1:]
 
 
-def holds(now, then):
-    """Whether all of ``then`` is in ``now``, which may have more keys."""
-    if isinstance(then, dict):
-        return all(key in now and holds(now[key], value) for key, value in then.items())
-    if isinstance(then, list):
-        return len(now) == len(then) and all(map(holds, now, then))
-    return now == then
+def stored_files(pattern):
+    paths = [path for release in RELEASES for path in sorted(release.glob(pattern))]
+    return [pytest.param(path, id="/".join(path.parts[-3:])) for path in paths]
 
 
-@pytest.mark.parametrize("number", [1, 2])
-@pytest.mark.parametrize("topic", TOPICS)
-def test_its_messages_decode_with_nothing_lost(topic, number):
-    data = (RELEASE / "messages" / f"{topic}-{number}.json").read_bytes()
-    kind = FORMATS["fleet-order" if (topic, number) == ("control", 1) else TOPICS[topic]]
+@pytest.mark.parametrize("path", [p for t in TOPICS for p in stored_files(f"messages/{t}-*")])
+def test_messages_decode_with_nothing_lost(path):
+    for_fleet = path == FIRST / "messages" / "control-1.json"
+    kind = FORMATS["fleet-order" if for_fleet else TOPICS[path.name.partition("-")[0]]]
+    data = path.read_bytes()
     assert holds(json.loads(encode(decode(data, kind))), json.loads(data))
 
 
-@pytest.mark.parametrize("form", [msgspec.msgpack, msgspec.json], ids=["msgpack", "json"])
-def test_its_frames_decode(form):
-    (path,) = (RELEASE / "messages").glob(f"frames-*.{form.__name__.rpartition('.')[2]}")
-    frame, sent = decode_frame(path.read_bytes()), form.decode(path.read_bytes())
+@pytest.mark.parametrize("path", stored_files("messages/frames-*"))
+def test_frames_decode(path):
+    data = path.read_bytes()
+    frame, sent = decode_frame(data), getattr(msgspec, path.suffix[1:]).decode(data)
     assert (frame.turbine, frame.start_s) == (sent["turbine"], sent["start_s"])
     assert list(frame.channels) == sent["channels"] and frame.rows > 0
+    assert path.suffix == ".json" or frame.samples == sent["samples"]
 
 
-def test_its_settings_load():
-    assert load_settings(RELEASE / "fleet.toml").mode == "supervised"
+def test_settings_load():
+    assert load_settings(FIRST / "fleet.toml").mode == "supervised"
+    last = load_settings(LAST / "fleet.toml")
+    assert (last.mode, last.site.name, last.site.price_per_mwh) == ("supervised", "Nordhöhe", 80)
+    assert last.detection.min_spread_deg == 0.2
+    own = last.for_turbine("WT04")
+    assert (own.mode, own.rotor_diameter_m, own.rated_speed_rpm) == ("auto", 126, 12.1)
+    sources = load_settings(LAST / "gateway" / "site.toml").sources
+    assert [(len(one.channels), len(one.offsets)) for one in sources.values()] == [(19, 3)] * 2
 
 
-@pytest.mark.parametrize("origin", ["model", "recordings"])
-def test_its_signatures_load(origin):
-    path = RELEASE / f"signature-from-{origin}.json"
-    signature, written = load_signature(path), json.loads(path.read_bytes())
-    assert (signature.blades, len(signature.nodes)) == (3, len(written["nodes"]))
+@pytest.mark.parametrize("path", stored_files("signature-*.json"))
+def test_signatures_load_with_nothing_lost(path):
+    again = json.loads(msgspec.json.encode(load_signature(path)))
+    assert holds(again, json.loads(path.read_bytes()))

@@ -3,33 +3,25 @@
 It is judged only by what an operator sees: status, audit, and the topics.
 """
 
-import json
-import shutil
-from contextlib import closing
 from typing import NamedTuple
 
-import msgspec
-import numpy as np
 import pytest
 
 from benchmarks.rig import Rig
 from rotortrim.schemas.channels import KNOWN_CHANNELS
 from rotortrim.schemas.commands import Command
 from rotortrim.schemas.diagnoses import Alarm, Diagnosis
-from rotortrim.schemas.frames import Frame
 from rotortrim.schemas.rejections import Rejection
 from rotortrim.simulator.faults import Mass, PitchError
 from rotortrim.simulator.turbine import SimulatedTurbine
 from rotortrim.simulator.weather import Weather
-from services import RedisServer
 from tests.cli.test_operating import run
-from tests.released.test_offered import RELEASE
-from tests.server_fixtures import or_skip
+from tests.released import parts
 
 pytestmark = pytest.mark.servers
 
-RELEASED = json.loads((RELEASE / "status.json").read_text(encoding="utf-8"))
-THEN = {turbine["id"]: turbine for turbine in RELEASED["turbines"]}
+RELEASED = parts.stored(parts.FIRST / "status.json")
+THEN = parts.by_id(RELEASED)
 PROBED = ("Nord 1", "風車4", "../farm/3")
 REFERENCED = {"S03", "S04"}
 FURTHER_S = 120.0
@@ -46,48 +38,22 @@ class Upgraded(NamedTuple):
     senders: dict
 
 
-class Sender:
-    """A simulated turbine with the faults, trim, wind, channels and clock that were stored."""
-
-    def __init__(self, name, stream, before):
-        then, self.name, self.stamp = THEN[name], name, before.gateway
-        trim_deg = self.stamp.trim_deg if self.stamp else (0, 0, 0)
-        causes, faults = {alarm["cause"] for alarm in then["alarms"]}, []
-        if causes & {"pitch", "unknown"} or any(trim_deg):
-            faults.append(PitchError(tuple(then["pitch_error_deg"] or UNSIZED_DEG)))
-        if "mass" in causes:
-            faults.append(Mass((then["mass_imbalance"]["kg_m"], 0, 0)))
-        weather = Weather((before.operating and before.operating.wind_speed_m_s) or 9)
-        channels = [each for each in stream["run"]["channels"] if each in KNOWN_CHANNELS]
-        self.turbine = SimulatedTurbine(
-            weather=weather, faults=faults, channels=channels, installed=False
-        )
-        self.turbine.set_trim(trim_deg)
-        self.start_s = stream["next_s"] + 5
-        # The features stage is saved less often than the others. The frames that would bring it
-        # up to them were in Kafka, which the release did not keep, so that time is sent again.
-        self.behind_s = max(before.end_s - stream["next_s"], 0)
-
-    def frame(self, seconds):
-        start_s = self.start_s + self.turbine.elapsed_s
-        read, channels = self.turbine.run(seconds), self.turbine.channels
-        return Frame(
-            turbine=self.name,
-            start_s=start_s,
-            rate_hz=self.turbine.rate_hz,
-            channels=channels,
-            samples=np.array([read[each] for each in channels], "<f4").T.tobytes(),
-            gateway=self.stamp and msgspec.structs.replace(self.stamp, clock_s=start_s + seconds),
-        )
+def simulated(name, stream, before):
+    """A turbine with the faults, wind and channels that were stored."""
+    then, trimmed = THEN[name], before.gateway and any(before.gateway.trim_deg)
+    causes, faults = {alarm["cause"] for alarm in then["alarms"]}, []
+    if causes & {"pitch", "unknown"} or trimmed:
+        faults.append(PitchError(tuple(then["pitch_error_deg"] or UNSIZED_DEG)))
+    if "mass" in causes:
+        faults.append(Mass((then["mass_imbalance"]["kg_m"], 0, 0)))
+    weather = Weather((before.operating and before.operating.wind_speed_m_s) or 9)
+    channels = [each for each in stream["run"]["channels"] if each in KNOWN_CHANNELS]
+    turbine = SimulatedTurbine(weather=weather, faults=faults, channels=channels, installed=False)
+    return parts.Sender(turbine, stream, before)
 
 
 def commands_after(upgraded, name, *order):
-    """Give an order, and go on to the turbine's next block."""
-    rig = upgraded.rig
-    run(rig, *order, name, "--wait", 60)
-    rig.send(rig.topics.frames, [upgraded.senders[name].frame(40)])
-    rig.settle()
-    return [one for one in rig.read(rig.topics.commands, Command) if one.turbine == name]
+    return parts.commands_after(upgraded.rig, upgraded.senders[name], *order)
 
 
 def audit(rig):
@@ -96,33 +62,20 @@ def audit(rig):
 
 @pytest.fixture(scope="module")
 def upgraded(broker):
-    with or_skip(), closing(RedisServer(options=["--appendonly", "no"])) as redis:
-        (redis.folder / "data").mkdir()
-        shutil.copy(RELEASE / "dump.rdb", redis.folder / "data")
-        redis.start()
-        settings = {"mode": "supervised", "kafka.prefix": "rotortrim", "kafka.partitions": 8}
-        with Rig(broker, redis.url, settings) as rig:
-            # Each stream's clock and channels are read from the dump, before a worker touches it.
-            streams = {
-                name.decode(): msgspec.msgpack.decode(state)
-                for number in range(8)
-                for name, state in rig.redis.hgetall(f"rotortrim:features:{number}:states").items()
-            }
-            latest, audit_before = rig.view.diagnoses(), audit(rig)
-            rig.start_worker().await_ready()
-            senders = {name: Sender(name, streams[name], latest[name]) for name in THEN}
-            rig.send(rig.topics.frames, [s.frame(s.behind_s + FURTHER_S) for s in senders.values()])
-            rig.settle()
-            diagnoses = rig.read(rig.topics.diagnoses, Diagnosis)
-            commands = rig.read(rig.topics.commands, Command)
-            yield Upgraded(
-                rig, run(rig, "status", "--json"), diagnoses, audit_before, commands, senders
-            )
-            rig.erase()
+    with parts.restored(parts.FIRST, broker) as rig:
+        streams, latest, audit_before = parts.streams_in(rig), rig.view.diagnoses(), audit(rig)
+        rig.start_worker().await_ready()
+        senders = {name: simulated(name, streams[name], latest[name]) for name in THEN}
+        parts.go_on(rig, senders.values(), FURTHER_S)
+        diagnoses = rig.read(rig.topics.diagnoses, Diagnosis)
+        commands = rig.read(rig.topics.commands, Command)
+        yield Upgraded(
+            rig, run(rig, "status", "--json"), diagnoses, audit_before, commands, senders
+        )
 
 
 def now(upgraded):
-    return {turbine["id"]: turbine for turbine in upgraded.status["turbines"]}
+    return parts.by_id(upgraded.status)
 
 
 def test_every_turbine_is_diagnosed_again_and_nothing_is_rejected(upgraded):
