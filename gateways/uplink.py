@@ -33,7 +33,14 @@ class Uplink:
     That is how a worker tells a backlog from live data.
     """
 
-    def __init__(self, kafka: KafkaSettings, clock: Callable[[str], float], max_bytes: int) -> None:
+    def __init__(
+        self,
+        kafka: KafkaSettings,
+        clock: Callable[[str], float],
+        max_bytes: int,
+        simulated: bool = False,
+    ) -> None:
+        self._simulated = simulated
         self._kafka, self._clock, self._max_bytes = kafka, clock, max_bytes
         self._topics = topic_names(kafka.prefix)
         self._waiting: deque[Frame] = deque()
@@ -124,7 +131,7 @@ class Uplink:
             frame = replace(
                 frame, gateway=replace(frame.gateway, clock_s=self._clock(frame.turbine))
             )
-        return encode_frame(frame)
+        return encode_frame(replace(frame, simulated=self._simulated))
 
     def _note_answer(self, _: object) -> None:
         self._answered_s = time.monotonic()

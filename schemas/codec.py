@@ -84,6 +84,9 @@ def decode_frame(data: bytes | None) -> Frame:
             gateway=packed.gateway,
             received_s=packed.received_s,
             last=packed.last,
+            sender=packed.sender,
+            serial=packed.serial,
+            simulated=packed.simulated,
         )
     size, width = len(frame.samples), len(frame.channels)
     if not size or size % (SAMPLE_BYTES * width):

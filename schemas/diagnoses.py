@@ -187,6 +187,8 @@ class Diagnosis(Block, kw_only=True):
     reference: Reference | None = None
     repair: Repair | None = None
     """The latest."""
+    tower_hz: float | None = None
+    """The tower's first bending frequency: as measured, or else the signature's."""
     cusum: float = 0.0
     """The highest CUSUM, as a share of its threshold."""
     one_p: dict[str, Phasor] = {}

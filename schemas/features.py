@@ -8,7 +8,7 @@ from .base import Message, Pair, Seconds, Sequence
 from .frames import GatewayStamp
 from .notes import Note
 
-LeftOut = Literal["idle", "transient", "azimuth", "missing_data"]
+LeftOut = Literal["idle", "transient", "azimuth", "missing_data", "two_senders"]
 ChannelFault = Literal["missing", "frozen", "clipped"]
 ConventionsStatus = Literal["checking", "confirmed", "unchecked", "in_doubt", "contradicted"]
 """Only a turbine that is ``confirmed`` by gravity, or has no gauges to check it, is commanded."""

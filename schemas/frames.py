@@ -48,6 +48,13 @@ class Frame(Message, kw_only=True):
 
     last: bool = False
     """A recording ends here, so no block is to wait for more data."""
+    sender: Annotated[str, Meta(max_length=64)] = ""
+    """Optional: a name that the sending process draws at random as it starts."""
+    serial: Sequence = 0
+    """Rises with each frame that ``sender`` makes, and stays when one is sent again. So new data
+    is known as new whatever its clock does."""
+    simulated: bool = False
+    """Such frames never join a real turbine's."""
 
     @property
     def rows(self) -> int:

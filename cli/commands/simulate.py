@@ -31,7 +31,7 @@ def command(
     out: Annotated[
         Path, Option("--out", metavar="F.toml", help="With --serve: settings for the gateway.")
     ] = Path("simulated.toml"),
-    name: Annotated[str, Option(metavar="TEXT", help="Ids are this and a number.")] = "WT",
+    name: Annotated[str, Option(metavar="TEXT", help="Ids are this and a number.")] = "SIM",
     json: Json = False,
 ) -> None:
     """Run a simulated fleet that sends frames to Kafka and obeys pitch commands."""

@@ -77,6 +77,16 @@ groups:
           runbook: docs/runbook.md#commandunanswered
           page: *page
 
+      - alert: TwoSenders
+        expr: max by (turbine) (max_over_time(rotortrim_two_senders[2m])) == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "Two senders use the id {{ $labels.turbine }}"
+          description: Neither is watched, and no command goes out, not even to take a probe back.
+          runbook: docs/runbook.md#twosenders
+          page: *page
+
       - alert: TrimAwaitingApproval
         expr: max by (turbine) (max_over_time(rotortrim_trim_awaiting_approval[2m])) == 1
         for: 5m

@@ -53,6 +53,8 @@ def diagnosis(block: Features, rotor: Rotor) -> Diagnosis:
         production_s=round(state.production_s),
         reference=reference,
         repair=state.repair,
+        tower_hz=(state.monitor and state.monitor.size.tower_hz)
+        or (profile.table and profile.table.signature.tower_hz),
         cusum=round(state.monitor.level, 3) if state.monitor and rotor.observed else 0.0,
         one_p=one_p_phasors(state.one_p, state.phased),
         observed=rotor.observed,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Final
 
 import numpy as np
+from msgspec.structs import replace
 
 from ...schemas.base import FORGOTTEN, Output, Tally
 from ...schemas.features import Features
@@ -16,10 +17,11 @@ from ...schemas.settings import TurbineSettings
 from . import conventions
 from .blocks import absorb, end_run
 from .direction import await_direction
-from .integrate import Piece, Segment, integrate
+from .integrate import TICK_S, Piece, Segment, integrate
 from .layout import Layout, layout_of
+from .messages import left_out_message
 from .state import ConventionsState, FeaturesState, Run
-from .timeline import place
+from .timeline import CLASHES, contest, place
 
 MAX_DRIFT_S: Final = 1.0  # our choice
 """Times inside a run are counted in samples. Once the frames' clock is this far off, it ends."""
@@ -75,7 +77,12 @@ class FeaturesStage:
             if state is None:
                 start_s = frame.start_s
                 state = FeaturesState(origin_s=start_s, next_s=start_s, reported_s=start_s)
-                states[turbine] = state
+                states[turbine], state.simulated = state, frame.simulated
+            if frame.simulated != state.simulated:
+                batch.notes.append(_mixture(frame))
+                if state.simulated:  # The real turbine would obey the simulated one's commands.
+                    contest(state)
+                continue
             if state.conventions.settings != layout.key:
                 # Blocks that waited under other settings are of no use.
                 state.conventions = ConventionsState(settings=layout.key)
@@ -114,6 +121,9 @@ class _Batch:
             self.notes.append(Tally(frame.turbine, event))
         if skip is None:
             return
+        if state.clashes >= CLASHES:
+            self._leave_out_contested(state, layout.stated, frame)
+            return
         run, stamp = state.run, frame.gateway
         start_s = frame.start_s + skip / frame.rate_hz
         if run is not None and (run.channels != frame.channels or run.rate_hz != frame.rate_hz):
@@ -140,6 +150,19 @@ class _Batch:
         piece.ends.append(run.received)
         if run.received - run.integrated >= ROWS_A_PASS:
             self.flush()
+
+    def _leave_out_contested(
+        self, state: FeaturesState, stated: TurbineSettings, frame: Frame
+    ) -> None:
+        """Nothing says which of two senders is the turbine, so neither is believed."""
+        state.contested_s += frame.end_s - frame.start_s
+        if state.run is None and state.contested_s < TICK_S:
+            return
+        self.catch_up(state, stated, frame)
+        state.reported_s, state.trouble = frame.end_s - state.contested_s, "two_senders"
+        state.run, state.contested_s = None, 0.0
+        message = left_out_message(state, frame.end_s, replace(frame, gateway=None))
+        self.features += conventions.release(state.conventions, stated, message, final=True)
 
     def _begin_run(
         self, state: FeaturesState, layout: Layout, frame: Frame, start_s: float, continues: bool
@@ -190,6 +213,15 @@ class _Batch:
             self._integrated[layout] += zip(pieces, integrate(pieces, layout), strict=True)
         self._waiting.clear()
         self._rows = 0
+
+
+def _mixture(frame: Frame) -> Rejection:
+    detail = (
+        "a real turbine has this id. Give `simulate` another --name"
+        if frame.simulated
+        else "a simulated turbine has this id. Stop `simulate`, and run `rotortrim forget` on it"
+    )
+    return Rejection(turbine=frame.turbine, reason="simulated", detail=detail)
 
 
 def _rejection(frame: Frame, layout: Layout) -> Rejection:

@@ -106,6 +106,15 @@ class ConventionsState(Struct, kw_only=True, omit_defaults=True):
     """All that, as the blocks carry it."""
 
 
+class LateStream(Struct):
+    """The start of late frames that follow on from each other."""
+
+    since_s: float
+    beside_s: float
+    received_s: float | None
+    """How far the frames in use had come, and the broker's clock, as it began."""
+
+
 class FeaturesState(Struct, kw_only=True):
     version: Literal[1] = 1
     origin_s: float
@@ -119,8 +128,20 @@ class FeaturesState(Struct, kw_only=True):
     received_s: float | None = None
     """When the broker took the last frame that was used."""
     late_since_s: float | None = None
+    """Since when all frames have been of ``late``."""
+    late: LateStream | None = None
     late_until_s: float = 0.0
-    """The stretch that consecutive late frames have covered."""
+    last_row: bytes = b""
+    """Empty once a recording has ended."""
+    sender: str = ""
+    serials: dict[str, int] = {}
+    """The last of each recent sender."""
+    clashes: int = 0
+    """Signs of a second sender, of which the last was ``calm_s`` of data ago."""
+    calm_s: float = 0.0
+    contested_s: float = 0.0
+    """Data that was left out for a second sender, and is not reported yet."""
+    simulated: bool = False
     run: Run | None = None
     tick: int = 0
     reported_s: float

@@ -46,8 +46,13 @@ class Context:
 
     @property
     def advising(self) -> bool:
-        """No command may go out at all: the mode forbids it, or no gateway has been heard."""
-        return self.mode == "monitor" or self.state.stamp is None
+        """No command may go out: the mode forbids it, or no gateway has been heard.
+
+        No mode keeps a session from taking back what it has put on the rotor.
+        """
+        session = self.state.session
+        undoing = session and session.commanded and session.ending
+        return (self.mode == "monitor" and not undoing) or self.state.stamp is None
 
     def authority(self, proposal: Proposal) -> str | None:
         """Who answers for a step, or None while it lacks approval."""

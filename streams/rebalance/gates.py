@@ -11,6 +11,10 @@ NO_CHANNEL: Final = (
     "No channel shows a pitch error. Add root moments, or azimuth with accelerometers or "
     "tower-top moments."
 )
+TWO_SENDERS: Final = (
+    "Two senders use this id, so its data is left out and no command goes out. "
+    "Give each turbine its own id."
+)
 
 
 def suspects_pitch(diagnosis: Diagnosis) -> bool:
@@ -33,19 +37,22 @@ def doubtful_conventions(diagnosis: Diagnosis) -> str:
 
 def abnormal(settings: TrimSettings, own: TurbineSettings, diagnosis: Diagnosis) -> str:
     """Why the turbine's state is no basis for trimming."""
-    operating, tower_hz = diagnosis.operating, own.tower_frequency_hz
+    operating = diagnosis.operating
     if diagnosis.left_out or operating is None:
         return "Waiting for normal production."
     if (operating.wind_speed_m_s or 0) > settings.max_wind_m_s:
         return "Waiting for the wind to drop under trim.max_wind_m_s."
-    if tower_hz and abs(operating.rotor_speed_rpm / 60 / tower_hz - 1) < settings.resonance_margin:
-        return "Waiting for a rotor speed away from the tower's resonance."
+    for tower_hz in filter(None, (diagnosis.tower_hz, own.tower_frequency_hz)):
+        if abs(operating.rotor_speed_rpm / 60 / tower_hz - 1) < settings.resonance_margin:
+            return "Waiting for a rotor speed away from the tower's resonance."
     return ""
 
 
 def stale(context: Context) -> str:
     """Why the latest block may no longer describe the turbine."""
     state, now_s, limit_s = context.state, context.conditions.now_s, context.settings.max_data_age_s
+    if state.contested:
+        return TWO_SENDERS
     if state.stamp is not None and state.stamp.clock_s - state.time_s > limit_s:
         return "Waiting for live data: the gateway is sending a backlog."
     if now_s is not None and state.received_s is not None and now_s - state.received_s > limit_s:

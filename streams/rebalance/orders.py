@@ -94,7 +94,7 @@ def _resume(context: Context, order: Control) -> None:
 def _untrim(context: Context, order: Control) -> None:
     """It halts the turbine too, or the alarm that follows would bring the trim back."""
     state, stamp = context.state, context.state.stamp
-    if stamp is None or context.advising:
+    if stamp is None or context.mode == "monitor":
         why = "No gateway that takes commands has been heard" if stamp is None else ""
         why = why or "Its mode is monitor, in which no command goes out"
         context.audit("order_refused", f"{why}. Set the offsets at the turbine.", order=order)

@@ -8,8 +8,9 @@ from ...schemas.diagnoses import Diagnosis
 from ...schemas.fleet import Fleet
 from ...schemas.operations import Control
 from ..stage import Conditions
-from . import commanding, orders, session, status
+from . import commanding, gates, orders, session, status
 from .context import Context
+from .ending import end
 from .state import RebalanceState
 
 
@@ -39,10 +40,14 @@ class RebalanceStage:
                     outputs.append(Tally(message.turbine, "repeated_diagnosis"))
                     continue
                 _keep_time(state, message)
-                if not message.alarms and _at_rest(state, conditions):
+                before, state.contested = state.contested, message.left_out == "two_senders"
+                if not message.alarms and before == state.contested and _at_rest(state, conditions):
                     continue
             context = Context(message.turbine, state, self._fleet, conditions, outputs)
             if isinstance(message, Diagnosis):
+                if state.contested and (running := state.session) and not running.ending:
+                    # The other sender's data may have misled any step.
+                    end(context, running, "refused", running.start_deg, gates.TWO_SENDERS)
                 session.advance(context, message)
             elif isinstance(message, Ack):
                 commanding.record_ack(context, message)

@@ -107,6 +107,8 @@ class RebalanceState(Struct, kw_only=True):
     received_s: float | None = None
     stamp: GatewayStamp | None = None
     lowest_pitch_deg: float | None = None
+    contested: bool = False
+    """Two senders use this id, and both would obey a command."""
 
     halted: bool = False
     orders: list[str] = []

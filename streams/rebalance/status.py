@@ -3,6 +3,7 @@
 from ...models.correction.findings import advice
 from ...schemas.operations import Phase, TrimStatus
 from .context import Context
+from .gates import TWO_SENDERS
 from .state import Session
 
 
@@ -26,7 +27,7 @@ def _status(context: Context) -> TrimStatus:
     return TrimStatus(
         turbine=context.turbine,
         phase="halted" if context.halted and not session else phase,
-        reason=reason,
+        reason=TWO_SENDERS if state.contested else reason,
         trim_deg=state.stamp.trim_deg if state.stamp else None,
         proposed_trim_deg=proposal.trim_deg if proposal else None,
         proposal=proposal.number if proposal and phase == "awaiting_approval" else None,

@@ -34,6 +34,7 @@ GAUGES: Final = {
     "cusum_ratio": ((), "The highest CUSUM over its threshold."),
     "rotor_speed_rpm": ((), "Rotor speed in the latest block."),
     "data_age_seconds": ((), "Time since the broker took the data of the latest block."),
+    "two_senders": ((), "1 while two senders use this id."),
     "trim_degrees": (("blade",), "The offset that the gateway confirms."),
     "trim_phase": (("phase",), "1 for the phase that trimming is in."),
     "trim_failed": ((), "1 if the last trimming session failed."),
@@ -75,6 +76,7 @@ def _samples(latest: Latest, now_s: float) -> Iterator[Sample]:
     diagnosis, status = latest.diagnosis, latest.status
     if diagnosis:
         yield "data_age_seconds", (), max(now_s - latest.heard_s, 0.0)
+        yield "two_senders", (), diagnosis.left_out == "two_senders" or None
         yield from _findings(diagnosis, now_s)
         yield from _pitch(diagnosis, status)
         yield from _vibration(diagnosis)

@@ -56,11 +56,11 @@ def test_command_is_obeyed_and_a_signal_still_gives_the_summary(kafka, simulate)
             assert b"Simulating" in running.stderr.readline()
             times = {"issued_s": 0, "expires_s": 1e12}
             order = Command(
-                turbine="WT02", sequence=1, trim_deg=(1, -1, 0), purpose="probe", **times
+                turbine="SIM02", sequence=1, trim_deg=(1, -1, 0), purpose="probe", **times
             )
             with closing(connect_producer(kafka)) as producer:
-                producer.send(f"{kafka.prefix}.commands", key=b"WT02", value=encode(order)).get(30)
-            assert b"WT02 applied command 1" in running.stderr.readline()
+                producer.send(f"{kafka.prefix}.commands", key=b"SIM02", value=encode(order)).get(30)
+            assert b"SIM02 applied command 1" in running.stderr.readline()
         finally:
             running.send_signal(signal.SIGTERM)
         moved = json.loads(running.stdout.read())["turbines"][1]

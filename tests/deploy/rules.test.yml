@@ -172,3 +172,19 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 105m
         exp_samples: [{value: 1, labels: '{alertname="StateLost"}'}]
+
+  - name: two senders alert at once
+    interval: 1m
+    input_series:
+      - {series: 'rotortrim_two_senders{turbine="T1"}', values: 1x3 stale}
+    alert_rule_test:
+      - alertname: TwoSenders
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, turbine: T1}
+            exp_annotations:
+              summary: Two senders use the id T1
+              description: Neither is watched, and no command goes out, not even to take a probe back.
+              runbook: docs/runbook.md#twosenders
+              page: http://127.0.0.1:8464/turbine?id=T1
+      - {alertname: TwoSenders, eval_time: 8m}

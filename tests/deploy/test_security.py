@@ -255,9 +255,9 @@ def test_every_command_works_with_the_least_rights_and_shows_no_password(
         worker.await_ready()
         run("gateway", "replay", tmp_path / "recorded.parquet", "--turbine", "recorded")
         run("gateway", "simulate", "--turbines", 1, "--duration", 1800, "--speed", 1000)
-        eventually(lambda: phases().get("WT01") == "awaiting_approval" and "recorded" in phases())
+        eventually(lambda: phases().get("SIM01") == "awaiting_approval" and "recorded" in phases())
         for order in ("approve", "halt", "resume", "accept"):
-            assert run("operator", order, "WT01", "--wait", 60)["carried_out"]
+            assert run("operator", order, "SIM01", "--wait", 60)["carried_out"]
         assert run("operator", "halt")["carried_out"]
         assert "approved" in [entry["event"] for entry in run("operator", "audit")["entries"]]
         assert "only Kafka has it" not in "".join(said) and "kafka-acls" not in worker.log()

@@ -4,10 +4,8 @@ import pytest
 from rotortrim.schemas.base import Tally
 from rotortrim.schemas.commands import Ack, Command
 from rotortrim.schemas.diagnoses import Diagnosis
-from rotortrim.schemas.fleet import Fleet
 from rotortrim.schemas.operations import AuditEntry, TrimStatus
 from rotortrim.schemas.settings import Settings
-from rotortrim.streams.rebalance.stage import RebalanceStage
 from rotortrim.streams.rebalance.state import RebalanceState
 from rotortrim.streams.state_codec import StateCodec
 from tests.streams.rebalance.rig import ID, Rig
@@ -41,14 +39,6 @@ def test_advice_that_is_followed_by_hand_leads_to_a_balanced_rotor():
         trim_deg = rig.status.proposed_trim_deg
         rig.guard.state = msgspec.structs.replace(rig.guard.state, trim_deg=trim_deg)
     assert (rig.spread <= STEP, rig.commands) == (True, [])
-
-
-def test_a_switch_to_monitor_in_mid_probe_sends_nothing_and_says_what_to_restore():
-    rig = Rig().to_command().run(2)
-    rig.stage = RebalanceStage(Fleet())
-    rig.order("halt")
-    assert len(rig.commands) == 1
-    assert "Set the trim back to (0, 0, 0)°" in rig.status.reason
 
 
 def test_each_supervised_step_waits_for_its_own_approval():

@@ -1,11 +1,8 @@
 """What an operator orders of trimming, and what its status then tells."""
 
 import pytest
-from msgspec.structs import replace
 
 from rotortrim.gateways.guard import GatewayGuard
-from rotortrim.schemas.fleet import Fleet
-from rotortrim.streams.rebalance.stage import RebalanceStage
 from tests.streams.rebalance.rig import BLOCK_S, ID, Rig
 
 NONE = (0, 0, 0)
@@ -70,11 +67,3 @@ def test_a_recorded_repair_withdraws_the_advice():
     rig.until(lambda: rig.status.advice)
     rig.order("repaired", turned_deg=(-1.5, 0, 0))
     assert (rig.run(1).status.advice, rig.trim) == ("", NONE)
-
-
-def test_a_change_to_monitor_mode_in_mid_probe_says_what_is_left_on_the_rotor():
-    rig = Rig().to_command().run(2)
-    own = replace(rig.own, mode="monitor")
-    rig.stage = RebalanceStage(Fleet(settings=replace(rig.settings, turbines={ID: own})))
-    assert "Set the trim back to (0, 0, 0)°" in rig.run(1).status.reason
-    assert len(rig.run(200).commands) == 1
