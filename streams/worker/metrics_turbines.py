@@ -76,7 +76,7 @@ def _samples(latest: Latest, now_s: float) -> Iterator[Sample]:
     diagnosis, status = latest.diagnosis, latest.status
     if diagnosis:
         yield "data_age_seconds", (), max(now_s - latest.heard_s, 0.0)
-        yield "two_senders", (), diagnosis.left_out == "two_senders" or None
+        yield "two_senders", (), diagnosis.left_out == "two_senders"
         yield from _findings(diagnosis, now_s)
         yield from _pitch(diagnosis, status)
         yield from _vibration(diagnosis)
