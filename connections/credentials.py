@@ -26,7 +26,7 @@ def read_password(table: str, file: str | None, name: str = "password") -> Secre
         text = os.environ.get(password_variable(table, name))
         return Secret(text) if text else None
     text = read_secrets(f"{table}.{name}_file", file)
-    lines = [line for line in text.replace("\r", "\n").split("\n") if line.strip()]
+    lines = [line for line in text.split("\n") if line.strip()]
     if len(lines) != 1:
         raise InputError(f"{table}.{name}_file must hold the password alone, on one line.")
     return Secret(lines[0])
@@ -34,8 +34,7 @@ def read_password(table: str, file: str | None, name: str = "password") -> Secre
 
 def read_secrets(setting: str, file: str) -> str:
     try:
-        raw = Path(file).read_bytes()
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return Path(file).read_text(encoding="utf-8-sig")
     except OSError as error:
         # The value is left out, in case the secret itself was written there.
         raise InputError(f"{setting} cannot be read ({error.strerror}). Check the path.") from None

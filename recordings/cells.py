@@ -27,7 +27,7 @@ _GROUPED: Final = {
 }
 _MISSING: Final = re.compile(r"|[-+]?(?:nan|inf(?:inity)?)|n/?a|null|none|-+|\*+|#.*[!?a]", re.I)
 # Spaces and apostrophes group thousands, = and quotes guard text in Excel, D is Fortran's exponent.
-_TIDY: Final = str.maketrans("−–dD", "--ee", " \t\u200b\ufeff'’\"=")
+_TIDY: Final = str.maketrans("−–dD", "--ee", " \t\u200b'’\"=")
 _LONGEST: Final = 60
 
 

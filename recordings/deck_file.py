@@ -13,7 +13,7 @@ from typing import Any, Final
 import numpy as np
 
 from ..schemas.errors import InputError, needs_extra
-from ..schemas.text import decode_text
+from ..schemas.text import read_text
 
 MAX_FILE_BYTES: Final = 20_000_000
 Limits = tuple[float, float]
@@ -27,14 +27,7 @@ class DeckFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        try:
-            if path.stat().st_size > MAX_FILE_BYTES:
-                raise InputError(f"{path}: is too large for an OpenFAST input file.")
-            self._lines = re.split(r"\r\n|\r|\n", decode_text(path.read_bytes()))
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot be read ({error.strerror}). Check the path."
-            ) from error
+        self._lines = read_text(path, MAX_FILE_BYTES, "an OpenFAST input file").split("\n")
         self._fields: dict[str, tuple[int, Any]] = {}
         for number, line in enumerate(self._lines):
             if field := self._parse(line):

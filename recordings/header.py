@@ -82,7 +82,7 @@ def _unit_count(row: Row) -> int:
 
 
 def _tidy(cell: str) -> str:
-    return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").split()).strip("#%\"' ")
+    return " ".join(cell.replace("\u200b", "").split()).strip("#%\"' ")
 
 
 def _columns(names: Row, units: Row, sample: Sequence[Row]) -> list[Column]:

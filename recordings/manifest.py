@@ -1,6 +1,5 @@
 """Manifests: tables that list recordings with their known faults and trims."""
 
-import math
 import re
 from dataclasses import dataclass
 from itertools import product
@@ -8,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Final
 
 from ..schemas.errors import InputError
-from .small_table import Row, read_small_table
+from .small_table import Row, number_in, read_small_table
 
 _PER_BLADE: Final = re.compile(r"(pitch_error|trim)([0-9]+)_deg|(mass)([0-9]+)_kg_m")
 _GROUPED: Final = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -34,7 +33,7 @@ def read_manifest(path: Path, blades: int) -> list[Entry]:
     entries = []
     for line, row in rows:
         values = {
-            kind: tuple(_number(f"{path}, line {line}", row, name, kind) for name in names) or None
+            kind: tuple(_size(f"{path}, line {line}", row, name, kind) for name in names) or None
             for kind, names in wanted.items()
         }
         recording = _recording(path, line, row.get("file", ""))
@@ -70,12 +69,9 @@ def _require_plain_masses(path: Path, rows: list[Row], columns: list[str]) -> No
             )
 
 
-def _number(where: str, row: dict[str, str], column: str, kind: str) -> float:
+def _size(where: str, row: dict[str, str], column: str, kind: str) -> float:
     text = row.get(column, "")
-    try:
-        value = float(text.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        value = math.nan
+    value = number_in(text)
     if not abs(value) <= _LARGEST[kind]:
         raise InputError(
             f"{where}: {column} is {text!r}. Write a number within ±{_LARGEST[kind]:g}, 0 for none."

@@ -1,6 +1,5 @@
 """A small table of measured 1P phasors: one row for each channel at each operating point."""
 
-import math
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Final
 
 from ..schemas.errors import InputError
 from ..schemas.inversion import MeasuredPhasor
-from .small_table import read_small_table
+from .small_table import number_in, read_small_table
 
 MAX_ROWS: Final = 300
 _REQUIRED: Final = ("wind_speed_m_s", "channel", "amplitude", "phase_deg")
@@ -44,18 +43,15 @@ def _phasor(where: str, row: dict[str, str], channels: Collection[str]) -> Measu
     if channel not in channels:
         raise InputError(f"{where}: channel is {channel!r}. Use one of {', '.join(channels)}.")
     given = [name for name in _LIMITS if row.get(name) or name in _REQUIRED]
-    numbers = {name: _number(where, name, row.get(name, "")) for name in given}
+    numbers = {name: _within_limits(where, name, row.get(name, "")) for name in given}
     return MeasuredPhasor(channel=channel, **numbers)
 
 
-def _number(where: str, name: str, text: str) -> float:
+def _within_limits(where: str, name: str, text: str) -> float:
     low, high = _LIMITS[name]
     if high > 1000 and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
         raise InputError(f"{where}: {name} is {text!r}, which is ambiguous. Leave out the comma.")
-    try:
-        value = float(text.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        value = math.nan
+    value = number_in(text)
     if not low <= value <= high:
         raise InputError(f"{where}: {name} is {text!r}. Write a number from {low:g} to {high:g}.")
     return value

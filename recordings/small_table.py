@@ -2,12 +2,13 @@
 
 import csv
 import io
+import math
 import re
 from pathlib import Path
 from typing import Final
 
 from ..schemas.errors import InputError
-from ..schemas.text import decode_text
+from ..schemas.text import read_text
 
 MAX_TABLE_BYTES: Final = 5_000_000
 Row = tuple[int, dict[str, str]]
@@ -28,17 +29,18 @@ def read_small_table(path: Path, key: str) -> tuple[list[str], list[Row]]:
     return header, [(line, dict(zip(header, cells, strict=False))) for line, cells in body]
 
 
-def _find_header(path: Path, key: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
+def number_in(cell: str) -> float:
+    """With either decimal mark. NaN if it is no number."""
     try:
-        if path.stat().st_size > MAX_TABLE_BYTES:
-            raise InputError(f"{path}: too large for a table of this kind. Is it a recording?")
-        text = decode_text(path.read_bytes()).replace("\0", "")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+        return float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return math.nan
+
+
+def _find_header(path: Path, key: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    text = read_text(path, MAX_TABLE_BYTES, "a table of this kind").replace("\0", "")
     for separator in ",;\t|":
-        reader = csv.reader(
-            io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True
-        )
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         try:
             rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         except csv.Error:

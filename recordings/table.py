@@ -59,7 +59,7 @@ class Table:
     read: Callable[[Sequence[int]], Iterator[Floats]]
     """Gives the columns asked for, as rows. A cell that holds no number is NaN."""
     rows: int | None = None
-    """Where the file says so without being read."""
+    """Where the file declares them, and holds them itself."""
     notes: list[Note] = field(default_factory=list)
     """Warnings, which may grow while the table is read."""
     turbine: str = ""

@@ -16,7 +16,7 @@ from msgspec import Meta, Struct
 from .base import Pair
 from .errors import InputError
 from .output import write_whole
-from .text import decode_text
+from .text import read_text
 
 FORMAT: Final = "rotortrim.signature"
 VERSION: Final = 1
@@ -116,14 +116,8 @@ class _Header(Struct):
 
 def load_signature(path: Path) -> Signature:
     remedy = "Write it again with `rotortrim calibrate`."
+    text = read_text(path, MAX_SIGNATURE_BYTES, "a signature")
     try:
-        if path.stat().st_size > MAX_SIGNATURE_BYTES:
-            raise InputError(f"{path}: too large to be a signature. {remedy}")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the signature ({error.strerror}).") from error
-    try:
-        text = decode_text(raw)
         header = msgspec.json.decode(text, type=_Header)
         if header.format != FORMAT:
             raise InputError(f"{path}: not a rotortrim signature. {remedy}")

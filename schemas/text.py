@@ -1,12 +1,36 @@
 """Text from outside: as editors and spreadsheets save it, and made safe to show."""
 
+from io import BytesIO, TextIOWrapper
+from pathlib import Path
+from typing import Final
 
-def decode_text(raw: bytes) -> str:
-    """UTF-8 or UTF-16, by their byte-order marks, and else Windows-1252."""
+from .errors import InputError
+
+_ENCODINGS: Final = ("utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252")
+"""Among all that there are, a lone ° in a page of numbers would be taken for Thai or Chinese."""
+
+
+def encoding_of(raw: bytes) -> str:
+    import chardet
+
+    return (
+        chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS)["encoding"]
+        or "cp1252"
+    )
+
+
+def read_text(path: Path, most_bytes: int, what: str) -> str:
+    """A small file, whole, with any line ending as a newline. ``what`` it should be."""
     try:
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeError:
-        return raw.decode("cp1252", errors="replace")
+        with path.open("rb") as file:
+            raw = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    if len(raw) > most_bytes:
+        raise InputError(
+            f"{path}: is too large for {what}, which may have {most_bytes:,} bytes. Check the path."
+        )
+    return TextIOWrapper(BytesIO(raw), encoding_of(raw), "replace").read()
 
 
 def plain(text: str) -> str:
@@ -14,7 +38,9 @@ def plain(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def toml_value(text: str) -> str:
-    """Any text as a TOML string."""
-    spelt = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08X}" for c in text)
-    return f'"{"".join(spelt)}"'
+def toml_value(value: object) -> str:
+    """As TOML spells it, on one line, and with nothing in it that a terminal would obey."""
+    import tomli_w
+
+    spelt = tomli_w.dumps({"_": value}, indent=0).removeprefix("_ = ").replace("\n", "")
+    return "".join(char if char.isprintable() else f"\\U{ord(char):08X}" for char in spelt)

@@ -33,6 +33,7 @@ def open_table(path: Path, settings: RecordingSettings) -> Table:
             table = _opener(path)(path, settings)
     limits.enforce(table.label, len(table.columns), limits.MAX_COLUMNS, "columns")
     limits.enforce(table.label, table.rows or 0, limits.MAX_ROWS, "rows")
+    limits.enforce_rows(path, table.rows or 0)
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
         with _blamed_on(path):

@@ -64,7 +64,7 @@ def open_bladed(path: Path, settings: RecordingSettings) -> Table:
             sources = (owners[index - 1] if index else None for index in wanted)
             yield np.column_stack([chunks[s[0].data][:rows, s[1]] if s else time for s in sources])
 
-    return Table(str(path), "Bladed", columns, read, clock[2], notes)
+    return Table(str(path), "Bladed", columns, read, notes=notes)
 
 
 def _group(header: Path, notes: list[Note]) -> _Group | None:

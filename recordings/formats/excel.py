@@ -1,5 +1,6 @@
 """Excel workbooks, through openpyxl."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -7,7 +8,7 @@ from contextlib import closing, contextmanager
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import pandas as pd
@@ -18,19 +19,22 @@ from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
 from ..cells import cell_reader, decimal_mark
 from ..header import TOP_ROWS, Header, find_header
-from ..limits import MAX_WORKBOOK_BYTES, enforce
+from ..limits import MAX_COLUMNS, MAX_WORKBOOK_BYTES, enforce, enforce_unpacked
 from ..names import recognise
 from ..table import Floats, Table, chunk_rows
 
+_LAST_ROW: Final = 2**20
+"""Excel's own."""
+_ROW_BYTES: Final = 100 * MAX_COLUMNS
+_ROW_MARK: Final = re.compile(rb"[</:]row[\s>/]")
+
 
 def open_excel(path: Path, settings: RecordingSettings) -> Table:
-    with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"{path}: is an archive, not an .xlsx workbook. Unpack or convert it.")
-        size = sum(entry.file_size for entry in archive.infolist())
-    enforce(str(path), size, MAX_WORKBOOK_BYTES, "bytes unpacked")
+    _check_sizes(path)
     with _workbook(path) as book:
-        tops = {sheet.title: list(islice(_rows(sheet), TOP_ROWS)) for sheet in book.worksheets}
+        tops = {
+            sheet.title: list(islice(_rows(sheet, path), TOP_ROWS)) for sheet in book.worksheets
+        }
     notes: list[Note] = []
     title, header = _choose_sheet(path, tops, settings.sheet, notes)
     top = tops[title][header.first_row :]
@@ -44,11 +48,29 @@ def open_excel(path: Path, settings: RecordingSettings) -> Table:
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
         readers = {i: cell_reader(columns[i], decimal, settings, notes) for i in wanted}
         with _workbook(path) as book:
-            rows = islice(_rows(book[title]), header.first_row, None)
+            rows = filter(None, islice(_rows(book[title], path), header.first_row, None))
             while batch := list(islice(rows, chunk_rows(len(columns)))):
                 yield np.column_stack([readers[i](cells(batch, i)) for i in wanted])
 
     return Table(str(path), f"Excel, sheet {title!r}", header.columns, read, notes=notes)
+
+
+def _check_sizes(path: Path) -> None:
+    """openpyxl loads each row whole, and all that is no sheet."""
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(f"{path}: is an archive, not an .xlsx workbook. Unpack or convert it.")
+        size = sum(entry.file_size for entry in archive.infolist())
+        enforce(str(path), size, MAX_WORKBOOK_BYTES, "bytes unpacked")
+        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            with archive.open(name) as sheet:
+                while len(block := sheet.read(_ROW_BYTES)) == _ROW_BYTES:
+                    if not _ROW_MARK.search(block):
+                        raise InputError(
+                            f"{path}: has a row of over {_ROW_BYTES:,} bytes, too many cells for "
+                            "a recording. Save it with one row for each sample."
+                        )
+        enforce_unpacked(path, size)
 
 
 @contextmanager
@@ -60,9 +82,14 @@ def _workbook(path: Path) -> Iterator[Any]:
             yield book
 
 
-def _rows(sheet: Any) -> Iterator[tuple[object, ...]]:
+def _rows(sheet: Any, path: Path) -> Iterator[tuple[object, ...]]:
     sheet.reset_dimensions()  # Some programs state them wrongly.
-    return sheet.iter_rows(values_only=True)
+    rows = sheet.iter_rows(values_only=True)  # It makes up those that the numbers skip.
+    yield from islice(rows, _LAST_ROW)
+    if next(rows, None) is not None:
+        raise InputError(
+            f"{path}: has a row numbered past {_LAST_ROW:,}, a workbook's last. Export it as CSV."
+        )
 
 
 def _text(cell: object) -> str:

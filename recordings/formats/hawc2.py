@@ -37,4 +37,4 @@ def open_hawc2(path: Path, settings: RecordingSettings) -> Table:
         for chunk in text_rows(data, len(columns), chunk_rows(len(columns))):
             yield chunk[:, list(wanted)]
 
-    return Table(str(path), "HAWC2", columns, read_binary if binary else read_text, rows)
+    return Table(str(path), "HAWC2", columns, read_binary if binary else read_text)

@@ -4,6 +4,7 @@ import pickletools
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from math import prod
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
@@ -11,6 +12,7 @@ import h5py
 import numpy as np
 
 from ...schemas.settings.recording import RecordingSettings
+from ..limits import MAX_COLUMNS, enforce, enforce_rows, enforce_unpacked
 from ..series import RATES, STARTS, STEPS, Series, table_of_series
 from ..stamps import stamp_s
 from ..table import Column, Floats, Table, row_ranges
@@ -32,12 +34,25 @@ class _Series(NamedTuple):
 
 def open_hdf5(path: Path, settings: RecordingSettings) -> Table:
     with h5py.File(path) as file:
+        datasets: list[Any] = []
+        file.visititems(lambda _, item: datasets.extend([item] * isinstance(item, h5py.Dataset)))
+        # Data that is stored in other files is not followed.
+        datasets = [d for d in datasets if d.shape and not (d.external or d.is_virtual)]
+        for names in (d for d in datasets if d.name.endswith(("/attribute_names", "_items"))):
+            enforce(str(path), len(names), MAX_COLUMNS, "columns")
+        enforce_rows(path, sum(max(d.shape) for d in datasets))
+        enforce_unpacked(path, sum(_bytes(d) for d in datasets))
         if "attribute_names" in file and "block0000" in file:
             return _general_time_series(path, file)
-        found: list[_Series] = []
-        file.visititems(lambda _, item: found.extend(_series(item)))
+        found = [series for dataset in datasets for series in _series(dataset)]
+        enforce(str(path), len(found), MAX_COLUMNS, "columns")
         series = [_timed(each, file[each.dataset]) for each in found if each.rows > 1]
     return table_of_series(str(path), "HDF5", series, lambda: h5py.File(path, rdcc_nbytes=2**20))
+
+
+def _bytes(dataset: Any) -> int:
+    """A chunk is unpacked whole, however little of it is used."""
+    return dataset.dtype.itemsize * max(prod(dataset.shape), prod(dataset.chunks or ()))
 
 
 def _timed(series: _Series, dataset: Any) -> Series:
@@ -51,9 +66,6 @@ def _text(value: Any) -> str:
 
 
 def _series(item: Any) -> list[_Series]:
-    # Data that is stored in other files is not followed.
-    if not isinstance(item, h5py.Dataset) or not item.shape or item.external or item.is_virtual:
-        return []
     if item.dtype.names:
         return [series for field in item.dtype.names for series in _field_series(item, field)]
     return _array_series(item) if item.dtype.kind in "fiu" else []

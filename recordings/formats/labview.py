@@ -17,7 +17,7 @@ from ..series import table_of_series
 from ..spool import Spool
 from ..stamps import stamp_s
 from ..table import CHUNK_ROWS, Column, Floats, Table
-from .text import encoding_of
+from .text import open_as_text
 
 _X: Final = "X_Value"
 _DATA: Final = re.compile(r"[\t,]*(?:[-+.\d]|nan|inf)", re.I)
@@ -25,7 +25,7 @@ _DATA: Final = re.compile(r"[\t,]*(?:[-+.\d]|nan|inf)", re.I)
 
 def open_labview(path: Path, settings: RecordingSettings) -> Table:
     segment, spool, columns = _Segment(), Spool(), dict[int, Column]()
-    with path.open(encoding=encoding_of(path), errors="replace") as file:
+    with open_as_text(path) as file:
         separator = "," if file.readline().rstrip("\n").endswith(",") else "\t"
         lines = (line for line in file if line.strip("\t, \n") and line.endswith("\n"))
         for is_data, run in groupby(lines, key=lambda line: bool(_DATA.match(line))):

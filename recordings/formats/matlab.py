@@ -1,6 +1,8 @@
 """MATLAB's files up to version 7, through SciPy. Those of version 7.3 are HDF5."""
 
 import re
+import struct
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Final
@@ -9,12 +11,14 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from ...schemas.settings.recording import RecordingSettings
+from ..limits import MAX_ROWS, enforce, enforce_rows, enforce_unpacked
 from ..series import RATES, STARTS, STEPS, Series, table_of_series
 from ..spool import Spool
 from ..table import Column, Table
 
 _NAMES: Final = re.compile("(?:channel|column|signal|var)?_?(?:names?|labels?)|channels|columns")
 _VALUES: Final = ("data", "values", "value", "y")
+_COMPRESSED: Final = 15
 
 Scope = dict[str, Any]
 
@@ -26,6 +30,10 @@ def open_matlab(path: Path, settings: RecordingSettings) -> Table:
         return loadmat(path, variable_names=[name], simplify_cells=True).get(name)
 
     found = whosmat(path)
+    longest = [max(shape, default=0) for _, shape, _ in found]
+    enforce(str(path), max(longest, default=0), MAX_ROWS, "rows")
+    enforce_rows(path, sum(longest))
+    enforce_unpacked(path, sum(_unpacked_sizes(path)))
     facts = {
         name.lower(): load(name)
         for name, shape, kind in found
@@ -34,6 +42,18 @@ def open_matlab(path: Path, settings: RecordingSettings) -> Table:
     spool = Spool()
     series = [each for name, *_ in found for each in _series(name, load(name), "", facts, spool)]
     return table_of_series(str(path), "MATLAB", series)
+
+
+def _unpacked_sizes(path: Path) -> Iterator[int]:
+    """Of each compressed variable, by its tag, since SciPy does not tell a struct's size."""
+    with path.open("rb") as file:
+        tag = {b"IM": "<II", b"MI": ">II"}.get(file.read(128)[126:])
+        while tag and len(head := file.read(8)) == 8:
+            kind, size = struct.unpack(tag, head)
+            end = file.tell() + size
+            if kind == _COMPRESSED:
+                yield struct.unpack(tag, zlib.decompressobj().decompress(file.read(4096), 8))[1]
+            file.seek(end)
 
 
 def _series(name: str, value: Any, folder: str, facts: Scope, spool: Spool) -> Iterator[Series]:
@@ -49,7 +69,7 @@ def _series(name: str, value: Any, folder: str, facts: Scope, spool: Spool) -> I
             label = (own if isinstance(own, str) else name) if is_its_data else key
             yield from _series(label, each, f"{folder}/{name}", inner, spool)
     elif isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.size > 1:
-        rate_hz, step_s, start_s = (_number(facts, keys) for keys in (RATES, STEPS, STARTS))
+        rate_hz, step_s, start_s = (_stated(facts, keys) for keys in (RATES, STEPS, STARTS))
         for column, values in _columns(name, value, facts):
             column = column._replace(description=folder)
             step_s = 1 / rate_hz if rate_hz else step_s
@@ -73,5 +93,5 @@ def _texts(value: Any, count: int) -> list[str]:
     return [t.strip() if isinstance(t, str) else "" for t in texts] if len(texts) == count else []
 
 
-def _number(facts: Scope, keys: tuple[str, ...]) -> float | None:
+def _stated(facts: Scope, keys: tuple[str, ...]) -> float | None:
     return next((float(facts[k]) for k in keys if isinstance(facts.get(k), int | float)), None)

@@ -11,16 +11,34 @@ import pyarrow.parquet as pq
 from ...schemas.errors import InputError
 from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
+from ..limits import MAX_COLUMNS, MAX_LINE_CHARS, enforce, enforce_unpacked
 from ..table import CHUNK_ROWS, Column, Floats, Table
 
 _TICKS_PER_SECOND: Final = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_KEPT_BYTES: Final = 1000
+"""Of a text: more than a number, a stamp or a tag has."""
 
 
 def open_parquet(path: Path, settings: RecordingSettings) -> Table:
     with pq.ParquetFile(path) as file:
-        fields = list(file.schema_arrow)
-        rows = file.metadata.num_rows
-        texts = _text_samples(file, fields)
+        fields, facts = list(file.schema_arrow), file.metadata
+    enforce(str(path), len(fields), MAX_COLUMNS, "columns")
+    groups = map(facts.row_group, range(facts.num_row_groups))
+    chunks = [group.column(index) for group in groups for index in range(facts.num_columns)]
+    enforce_unpacked(path, sum(chunk.total_uncompressed_size for chunk in chunks))
+    # A text that many rows share stays one text. Arrow cannot do so for the delta encodings.
+    delta = {c.path_in_schema for c in chunks if any("DELTA" in name for name in c.encodings)}
+    worded = [field.name for field in fields if _is_text(field)]
+    shared = [name for name in worded if name not in delta]
+
+    def batches(rows: int, names: Sequence[str]) -> Iterator[Any]:
+        with pq.ParquetFile(
+            path, read_dictionary=shared, buffer_size=65536, pre_buffer=False
+        ) as file:
+            yield from file.iter_batches(rows, columns=names, use_threads=False)
+
+    first = next(batches(20, worded), None) if worded else None
+    texts = {n: _texts(first[n], path).dropna().tolist() for n in worded if first}
     columns = [_column(field, texts.get(field.name)) for field in fields]
     names = [field.name for field in fields]
     notes: list[Note] = []
@@ -29,26 +47,33 @@ def open_parquet(path: Path, settings: RecordingSettings) -> Table:
         for index in wanted:
             if names.count(names[index]) > 1:
                 raise InputError(f"{path}: two columns are named {names[index]!r}. Rename one.")
-        readers = [_reader(fields[i], columns[i], settings, notes) for i in wanted]
+            if pa.types.is_nested(fields[index].type):
+                raise InputError(
+                    f"{path}: {names[index]!r} holds lists or records. Give each sample a row."
+                )
+        readers = [_reader(path, fields[i], columns[i], settings, notes) for i in wanted]
         chosen = [names[index] for index in wanted]
-        with pq.ParquetFile(path, buffer_size=65536, pre_buffer=False) as file:
-            unique = list(dict.fromkeys(chosen))
-            for batch in file.iter_batches(CHUNK_ROWS, columns=unique, use_threads=False):
-                pairs = zip(readers, chosen, strict=True)
-                yield np.column_stack([reader(batch.column(name)) for reader, name in pairs])
+        for batch in batches(CHUNK_ROWS, list(dict.fromkeys(chosen))):
+            pairs = zip(readers, chosen, strict=True)
+            yield np.column_stack([reader(batch.column(name)) for reader, name in pairs])
 
-    return Table(str(path), "Parquet", columns, read, rows, notes)
+    return Table(str(path), "Parquet", columns, read, facts.num_rows, notes)
 
 
 def _is_text(field: Any) -> bool:
     kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
-    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
+    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
-def _text_samples(file: Any, fields: Sequence[Any]) -> dict[str, list[str]]:
-    names = [field.name for field in fields if _is_text(field)]
-    first = next(file.iter_batches(20, columns=names), None) if names else None
-    return {name: list(filter(None, first.column(name).to_pylist())) for name in names if first}
+def _texts(array: Any, path: Path) -> Any:
+    import pyarrow.compute
+
+    compute: Any = pyarrow.compute
+    array = array.dictionary_encode()
+    longest = compute.max(compute.binary_length(array.dictionary)).as_py() or 0
+    enforce(str(path), longest, MAX_LINE_CHARS, "characters in one cell")
+    starts = compute.binary_slice(array.dictionary.cast(pa.binary()), 0, _KEPT_BYTES)
+    return starts.take(array.indices).to_pandas().str.decode("utf-8", "replace")
 
 
 def _column(field: Any, texts: list[str] | None) -> Column:
@@ -64,7 +89,7 @@ def _column(field: Any, texts: list[str] | None) -> Column:
 
 
 def _reader(
-    field: Any, column: Column, settings: RecordingSettings, notes: list[Note]
+    path: Path, field: Any, column: Column, settings: RecordingSettings, notes: list[Note]
 ) -> Callable[[Any], Floats]:
     if not _is_text(field):
         ticks = _TICKS_PER_SECOND[field.type.unit] if column.stamped else 1
@@ -73,7 +98,7 @@ def _reader(
     from ..cells import cell_reader
 
     convert = cell_reader(column, ".", settings, notes)
-    return lambda array: convert(array.cast(pa.string()).to_pandas())
+    return lambda array: convert(_texts(array, path))
 
 
 def _numbers(array: Any) -> Floats:

@@ -1,6 +1,5 @@
 """Delimited text: CSV in any dialect, OpenFAST's ``.out`` and Campbell's TOA5."""
 
-import codecs
 import csv
 import io
 import re
@@ -15,6 +14,7 @@ import pandas as pd
 from ...schemas.errors import InputError
 from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
+from ...schemas.text import encoding_of
 from ..cells import cell_reader, decimal_mark
 from ..header import TOP_ROWS, Header, find_header, value_share
 from ..limits import MAX_COLUMNS, MAX_LINE_CHARS, enforce
@@ -23,13 +23,6 @@ from ..table import CHUNK_ROWS, Column, Floats, Table
 SPACES: Final = " "
 _DELIMITERS: Final = ("\t", ";", ",", "|", SPACES)
 _CHUNK_CHARS: Final = 2_000_000
-_MARKS: Final = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 class _Dialect(NamedTuple):
@@ -40,8 +33,7 @@ class _Dialect(NamedTuple):
 
 
 def open_text(path: Path, settings: RecordingSettings) -> Table:
-    encoding = encoding_of(path)
-    with path.open(encoding=encoding, errors="replace") as file:
+    with open_as_text(path) as file:
         top = _take(_lines(file, path), TOP_ROWS)
     dialect = _dialect(top, path)
     notes: list[Note] = []
@@ -49,7 +41,7 @@ def open_text(path: Path, settings: RecordingSettings) -> Table:
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
         columns = dialect.header.columns
         readers = {i: cell_reader(columns[i], dialect.decimal, settings, notes) for i in wanted}
-        with path.open(encoding=encoding, errors="replace") as file:
+        with open_as_text(path) as file:
             lines = islice(_lines(file, path), dialect.skipped_lines, None)
             while batch := _take(lines, CHUNK_ROWS):
                 if _is_cut(batch[-1], dialect):
@@ -66,24 +58,9 @@ def open_text(path: Path, settings: RecordingSettings) -> Table:
     return Table(str(path), kind, dialect.header.columns, read, notes=notes, turbine=turbine)
 
 
-def encoding_of(path: Path) -> str:
+def open_as_text(path: Path) -> TextIO:
     with path.open("rb") as file:
-        start = file.read(65536)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    for parity, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if start[parity::2].count(0) > 0.4 * len(start) > 10 * start[1 - parity :: 2].count(0):
-            return encoding
-    if sum(byte < 9 or 13 < byte < 27 for byte in start[:2048]) > 0.05 * len(start[:2048]):
-        raise InputError(
-            f"{path}: is not text, nor a binary format that is known. Export it as CSV or Parquet."
-        )
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+        return path.open(encoding=encoding_of(file.read(65536)), errors="replace")
 
 
 def _lines(file: TextIO, path: Path) -> Iterator[str]:
@@ -142,7 +119,7 @@ def _dialect(top: Sequence[str], path: Path) -> _Dialect:
     header = find_header(rows)
     if header is None:
         raise InputError(
-            f"{path}: has no rows of numbers in its first {TOP_ROWS} lines. "
+            f"{path}: has no rows of numbers in its first {TOP_ROWS} lines, or is not text. "
             "A recording needs a row of names, then one row for each sample."
         )
     data = [row for row in rows[header.first_row :] if any(row)]

@@ -4,13 +4,13 @@ import difflib
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Final, Literal, TypeVar, get_args, get_origin
 
 import msgspec
 from msgspec.structs import replace
 
 from ..errors import InputError
-from ..text import decode_text
+from ..text import read_text
 from .root import Settings
 from .section import Section
 from .source import SourceSettings, Tag
@@ -18,6 +18,12 @@ from .turbine import TurbineSettings
 
 S = TypeVar("S", bound=Section)
 Table = dict[str, Any]
+
+MAX_TOML_BYTES: Final = 20_000_000
+_DEEP_KEY: Final = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}"""
+)
+"""The parser's time and memory grow with the square of a key's parts."""
 
 
 def load_settings(path: Path | None) -> Settings:
@@ -81,13 +87,13 @@ def _take_sources(table: Table, path: Path) -> dict[str, SourceSettings]:
 
 def read_toml(path: Path) -> Table:
     """Parse a TOML file, also as Windows editors save it."""
+    text = read_text(path, MAX_TOML_BYTES, "a TOML file")
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: has a key of over 100 dotted parts. Shorten it.")
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    try:
-        return tomllib.loads(decode_text(raw).replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}.") from error
 
 

@@ -73,7 +73,6 @@ def test_one_live_broker_in_the_list_is_enough(port, broker):
     [
         b"pass w\xc3\xb6rd",
         b"\xef\xbb\xbfpass w\xc3\xb6rd\r\n\r\n",
-        "pass wörd\r\n".encode("utf-16"),
     ],
 )
 def test_password_file_is_read_as_editors_save_it_and_wins(tmp_path, monkeypatch, saved):
@@ -84,7 +83,9 @@ def test_password_file_is_read_as_editors_save_it_and_wins(tmp_path, monkeypatch
     assert "wörd" not in repr(options)
 
 
-@pytest.mark.parametrize("saved", [None, b"", b"hunter2\nsecond line", b"hunter2\xff"])
+@pytest.mark.parametrize(
+    "saved", [None, b"", b"hunter2\nsecond line", b"hunter2\xff", "hunter2".encode("utf-16")]
+)
 def test_unusable_password_file_is_named_and_not_quoted(tmp_path, saved):
     if saved is not None:
         (tmp_path / "hunter2").write_bytes(saved)

@@ -20,7 +20,7 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_a_signature_made_as_the_manual_says_holds_for_its_topic_and_value_alone(read, encoding):
     keys = read(f'"风机 1" = ["{NEW}", "{OLD}"]\r\n', encoding)
     digest = hmac.new(bytes.fromhex(OLD), b"t.frames\n1500\nvalue", hashlib.sha256).hexdigest()

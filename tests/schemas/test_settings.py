@@ -80,3 +80,10 @@ def test_every_setting_is_in_the_manual():
         name for table in (Settings, *tables) for name in getattr(table, "__struct_fields__", ())
     ]
     assert [name for name in names if not re.search(rf"\b{name}\b", manual)] == []
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("name", ["ÅÄÖ", "Peñas ½", "Ærø €", "°"])
+def test_a_name_is_read_as_it_was_typed(name, encoding, tmp_path):
+    (path := tmp_path / "site.toml").write_bytes(f'[site]\r\nname = "{name}"'.encode(encoding))
+    assert load_settings(path).site.name == name
