@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test test-long lint services accuracy chaos bench
+.PHONY: demo test test-long test-wheel lint services accuracy chaos bench
 
 demo: .venv/product
 	@$(BIN)/rotortrim demo
@@ -18,6 +18,9 @@ test: .venv/dev
 
 test-long: .venv/dev
 	$(BIN)/pytest -n 2 -m long
+
+test-wheel:
+	PYTHON=$(PYTHON) .ci/wheel
 
 lint: .venv/dev .venv/lint/rotortrim
 	$(BIN)/ruff check .

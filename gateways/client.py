@@ -36,6 +36,7 @@ class GatewayClient:
     ``settings`` gives the broker and, under ``[trim]``, this gateway's own limits. ``turbines``
     maps each id to its controller, or to None for a turbine that is only watched. ``state_folder``
     must outlast a restart. ``clock`` is the one that the samples are timed by, in seconds.
+    ``simulated`` marks every frame as a simulator's.
     """
 
     def __init__(
@@ -46,13 +47,14 @@ class GatewayClient:
         *,
         clock: Callable[[], float] = time.time,
         max_buffer_bytes: int = 256_000_000,
+        simulated: bool = False,
     ) -> None:
         for turbine in turbines:
             check_id(turbine)
         self._kafka, self._ids = settings.kafka, frozenset(turbines)
         ensure_topics(self._kafka)
         with ExitStack() as stack:
-            self._uplink = Uplink(self._kafka, lambda _: clock(), max_buffer_bytes)
+            self._uplink = Uplink(self._kafka, lambda _: clock(), max_buffer_bytes, simulated)
             stack.callback(self._uplink.close)
             try:
                 Path(state_folder).mkdir(parents=True, exist_ok=True)
@@ -102,10 +104,17 @@ class GatewayClient:
         if not self._steered:
             time.sleep(timeout_s)
             return []
-        acks = []
+        acks: list[Ack] = []
+
+        def answer(ack: Ack | None) -> None:
+            if ack:
+                acks.append(ack)
+                self._uplink.answer(ack)
+
+        for turbine in self._steered.values():
+            answer(turbine.settle())
         for arrival in self._commands.poll(timeout_s):
-            acks.append(self._steered[arrival.turbine].handle(arrival.command, arrival.bookmark))
-            self._uplink.answer(acks[-1])
+            answer(self._steered[arrival.turbine].handle(arrival.command, arrival.bookmark))
         return acks
 
     def flush(self, timeout_s: float = 30.0) -> bool:

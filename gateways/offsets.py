@@ -1,28 +1,26 @@
-"""A source's pitch offsets as a ``PitchController``: written on all blades, or on none."""
+"""A device's pitch offsets as a ``PitchController``."""
 
 import asyncio
-import math
 import time
-from contextlib import suppress
-from typing import Final
+from collections.abc import Coroutine, Sequence
+from typing import Any, Final, TypeVar
 
-from .sources.base import Source
+from .sources.device import Device
+from .turbine import Trim
 
 READ_BACK_S: Final = 3.0
-
-Trim = tuple[float, ...]
+DIGITS: Final = 4
+Result = TypeVar("Result")
 
 
 class Offsets:
-    """``apply_trim`` blocks, so call it from another thread than the loop's."""
+    """``apply_trim`` and ``read`` block, so call them from another thread than the loop's."""
 
-    def __init__(self, source: Source, near_deg: float) -> None:
-        self._source, self._near_deg = source, near_deg
+    def __init__(self, device: Device, near_deg: float) -> None:
+        self.device, self._near_deg = device, near_deg
         self._loop = asyncio.get_running_loop()
         self.present: Trim | None = None
-        """As last read. None if the source does not know them."""
-        self.unfinished: tuple[Trim, Trim] | None = None
-        """From where to where a write went, if it may have left some blades moved."""
+        """As last read. None if they were no angles, or have not been read since a write."""
 
     def read_trim(self) -> Trim:
         if self.present is None:
@@ -30,57 +28,33 @@ class Offsets:
         return self.present
 
     def apply_trim(self, trim_deg: Trim) -> None:
-        asyncio.run_coroutine_threadsafe(self._apply(trim_deg), self._loop).result()
+        self._await(self._apply(trim_deg))
+
+    def read(self, channels: Sequence[str]) -> Sequence[float]:
+        return self._await(self.device.read(channels))
 
     async def refresh(self) -> None:
-        read = await self._source.read_offsets()
-        self.present = tuple(round(angle, 4) + 0.0 for angle in read)
-        if not all(math.isfinite(angle) and abs(angle) <= 360 for angle in read):
-            self.present = None
-
-    async def take_back(self) -> None:
-        """Undo an unfinished write, unless someone has set the blades otherwise since."""
-        if self.unfinished is None or self.present is None:
-            return
-        before, goal = self.unfinished
-        blades = zip(self.present, before, goal, strict=False)
-        ours = all(
-            min(abs(now - old), abs(now - new)) <= self._near_deg for now, old, new in blades
-        )
-        if not ours or self.are(before) or await self._restore(before):
-            self.unfinished = None
+        read = await self.device.read(list(self.device.offsets))
+        angles = all(abs(angle) <= 360 for angle in read)
+        self.present = tuple(round(angle, DIGITS) + 0.0 for angle in read) if angles else None
 
     def are(self, trim_deg: Trim) -> bool:
         pairs = zip(self.present or (), trim_deg, strict=False)
         return self.present is not None and all(abs(a - b) <= self._near_deg for a, b in pairs)
 
+    def _await(self, work: Coroutine[Any, Any, Result]) -> Result:
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result(timeout=120)
+
     async def _apply(self, trim_deg: Trim) -> None:
-        before = self.read_trim()
-        self.unfinished = before, trim_deg
+        blades = zip(self.device.offsets, self.read_trim(), trim_deg, strict=True)
+        moves = {name: new for name, old, new in blades if round(new, DIGITS) != old}
+        self.present = None
         try:
-            await self._source.write_offsets(trim_deg)
-            if not await self._read_back(trim_deg):
-                raise ValueError(f"the offsets read back as {self.present}")
-        except ValueError:
-            # Whatever they read now: a blade may yet move, or have moved only part of the way.
-            if await self._restore(before):
-                self.unfinished = None
-            raise
-        self.unfinished = None
-
-    async def _restore(self, before: Trim) -> bool:
-        with suppress(ValueError):  # A blade that refuses this may never have moved.
-            await self._source.write_offsets(before)
-        if not (back := await self._read_back(before)):
-            self._source.note(
-                "offsets", f"a failed write cannot be taken back. Set them to {before}."
-            )
-        return back
-
-    async def _read_back(self, trim_deg: Trim) -> bool:
-        deadline_s = time.monotonic() + READ_BACK_S
-        while True:
+            await self.device.write(moves)
+        finally:
             await self.refresh()
-            if self.are(trim_deg) or time.monotonic() > deadline_s:
-                return self.are(trim_deg)
+        deadline_s = time.monotonic() + READ_BACK_S
+        while not self.are(trim_deg) and time.monotonic() < deadline_s:
+            self.present = None
             await asyncio.sleep(0.1)
+            await self.refresh()

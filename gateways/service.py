@@ -19,6 +19,7 @@ from ..connections.signing import Keyring
 from ..schemas.codec import encode_frame
 from ..schemas.errors import InputError
 from ..schemas.settings import Settings
+from .claims import Claims
 from .command_feed import Arrival
 from .courier import Courier
 from .site import Site
@@ -52,9 +53,10 @@ class Gateway:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        claims = Claims()
         for source in sources:
             source.lasting = True
-            site = Site(source, self.settings, lambda ack: self._courier.answer(ack))
+            site = Site(source, self.settings, lambda ack: self._courier.answer(ack), claims)
             self._sites[site.id] = site
 
         def on_command(arrival: Arrival) -> None:

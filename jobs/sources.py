@@ -6,8 +6,10 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from ..gateways.claims import Claims
 from ..gateways.client import check_id
 from ..gateways.sources.base import Source
+from ..gateways.sources.device import Device
 from ..recordings.units import factor
 from ..schemas import channels as ch
 from ..schemas.errors import InputError, needs_extra
@@ -27,7 +29,9 @@ CHANNELS: Final = (
 )
 
 
-def source_of(settings: Settings, turbine: str, writes: bool) -> Source:
+def source_of(
+    settings: Settings, turbine: str, writes: bool, claims: Claims | None = None
+) -> Source:
     if (own := settings.sources.get(turbine)) is None:
         others = f" There is one for {', '.join(list(settings.sources)[:5])}." * bool(
             settings.sources
@@ -42,26 +46,23 @@ def source_of(settings: Settings, turbine: str, writes: bool) -> Source:
     if not own.channels.keys() & {ch.AZIMUTH, ch.SPEED}:
         raise InputError(f"{turbine}: its source's channels need {ch.AZIMUTH} or {ch.SPEED}.")
     blades = settings.for_turbine(turbine).blades
-    if len(own.offsets) not in (0, blades):
-        raise InputError(f"{turbine}, offsets: give one for each of {blades} blades, or none.")
+    for name in ("offsets", "offsets_shown_deg"):
+        if len(getattr(own, name)) not in (0, blades):
+            raise InputError(f"{turbine}, {name}: give one for each of {blades} blades, or none.")
     tags = {name: _tag(turbine, name, tag) for name, tag in own.channels.items()}
     offsets = [_tag(turbine, f"offset{n}_deg", tag) for n, tag in enumerate(own.offsets, 1)]
-    if len({tag.address for tag in offsets}) < len(offsets):
-        raise InputError(f"{turbine}, offsets: two blades have the same address.")
-    return kind_of(turbine, own)(turbine, own, tags, offsets if writes else ())
+    source = kind_of(turbine, own)(turbine, own, tags, offsets if writes else ())
+    if source.offsets and not isinstance(source, Device):
+        raise source.fault("offsets", "this protocol cannot read them back. Remove them.")
+    (claims or Claims()).enter(source, [source.address[0]])
+    return source
 
 
 def all_sources(settings: Settings) -> list[Source]:
     if not settings.sources:
         raise InputError("No turbine has a source. Add [turbines.ID.source]; see docs/gateway.md.")
-    sources = [source_of(settings, turbine, writes=True) for turbine in settings.sources]
-    writers: dict[tuple[str, str | int], str] = {}
-    for source in sources:
-        for tag in source.offsets.values():
-            other = writers.setdefault((source.settings.url, tag.address), source.turbine)
-            if other != source.turbine:
-                raise source.fault("offsets", f"{other} has the same. Each needs its own.")
-    return sources
+    claims = Claims()
+    return [source_of(settings, turbine, True, claims) for turbine in settings.sources]
 
 
 def kind_of(turbine: str, own: SourceSettings) -> type[Source]:

@@ -57,13 +57,6 @@ class Source(ABC):
     async def stream(self) -> None:
         """Feed the timeline until the link fails."""
 
-    async def read_offsets(self) -> tuple[float, ...]:
-        raise self.fault("offsets", "this protocol cannot read them back. Remove them.")
-
-    async def write_offsets(self, trim_deg: Sequence[float]) -> None:
-        """Tries every blade, and then raises if any has failed."""
-        raise self.fault("offsets", "this protocol cannot write them. Remove them.")
-
     def fault(self, what: str, text: str) -> InputError:
         return InputError(f"{self.turbine}, {what}: {text}")
 

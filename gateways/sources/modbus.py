@@ -5,7 +5,7 @@ import math
 import statistics
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, Final
 
@@ -13,7 +13,8 @@ from pymodbus import ModbusException
 from pymodbus.client import AsyncModbusTcpClient
 
 from ...schemas.channels import AZIMUTH
-from .base import ANSWER_S, Source, scaled, unscaled
+from .base import ANSWER_S, scaled, unscaled
+from .device import Device
 from .registers import Register
 
 MOST_REGISTERS: Final = 125
@@ -21,7 +22,11 @@ CHECKED_POLLS: Final = 30
 DOUBTFUL_S: Final = 0.1
 """An answer that takes this much longer than usual has no time that can be trusted."""
 MUCH_JITTER_S: Final = 0.03
+LEAST_OFFSET: Final = 1e-6
+"""A float that is nearer to zero, and is not zero, has its words in the wrong order."""
 _NOT_THERE: Final = (1, 2, 3)
+_ASK_AGAIN: Final = (0x06, 0x0B)
+"""The device is busy, or has not answered the bridge in front of it."""
 
 
 class _Refused(Exception):
@@ -30,12 +35,12 @@ class _Refused(Exception):
         self.code = code
 
 
-class ModbusSource(Source):
+class ModbusSource(Device):
     port = 502
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        unit = self.url.path.strip("/") or "1"
+        unit = self._unit_text
         if not (unit.isascii() and unit.isdigit() and int(unit) < 256):
             raise self.fault("url", f"the unit is {unit!r}. Write modbus://HOST:PORT/1.")
         self._unit, self._registers = int(unit), dict[str, Register]()
@@ -44,7 +49,10 @@ class ModbusSource(Source):
                 self._registers[name] = Register.of(tag, self.settings)
             except ValueError as error:
                 raise self.fault(name, f"{error}.") from None
-        self._check_layout()
+        for name, tag in self.offsets.items():
+            own = self._registers[name]
+            if own.table != "holding" or (own.type[0] == "u" and not tag.offset):
+                raise self.fault(name, "must be a holding register of a type with a sign.")
         host, port = self.address
         self._client: Any = AsyncModbusTcpClient(
             host, port=port, timeout=ANSWER_S, retries=0, reconnect_delay=0
@@ -68,9 +76,8 @@ class ModbusSource(Source):
         while True:
             batch = {}
             for block in self._blocks:
-                asked_s = time.monotonic()
-                words = await self._read(block)
-                trips.append(trip_s := time.monotonic() - asked_s)
+                words, trip_s = await self._read(block)
+                trips.append(trip_s)
                 time_s = time.time() - trip_s / 2
                 if trip_s > min(trips) + DOUBTFUL_S and trip_s > 3 * statistics.median(trips):
                     continue
@@ -89,36 +96,42 @@ class ModbusSource(Source):
             due_s = max(due_s + step_s, time.monotonic())
             await asyncio.sleep(due_s - time.monotonic())
 
-    async def read_offsets(self) -> tuple[float, ...]:
+    async def read(self, names: Sequence[str]) -> list[float]:
         words = {}
-        for block in self._offset_blocks:
-            words |= await self._read(block)
-        return tuple(self._value(name, words[name]) for name in self.offsets)
+        for block in self._blocks + self._offset_blocks:
+            if not set(block).isdisjoint(names):
+                words |= (await self._read(block))[0]
+        return [self._value(name, words[name]) for name in names]
 
-    async def write_offsets(self, trim_deg: Sequence[float]) -> None:
+    async def write(self, angles: Mapping[str, float]) -> None:
         writes = {
-            name: self._registers[name].encode(unscaled(tag, angle))
-            for (name, tag), angle in zip(self.offsets.items(), trim_deg, strict=True)
+            name: self._registers[name].encode(unscaled(self.offsets[name], angle))
+            for name, angle in angles.items()
         }
         refused = []
         for name, words in writes.items():
-            address = self._registers[name].address
-            answer = await self._client.write_registers(address, words, device_id=self._unit)
-            refused += [f"{name} (exception code {answer.exception_code})"] * answer.isError()
+            try:
+                await self._ask(self._client.write_registers, self._registers[name].address, words)
+            except _Refused as error:
+                refused.append(f"{name} ({error})")
         if refused:
             raise ValueError(f"the device refused {', '.join(refused)}")
 
-    def _check_layout(self) -> None:
-        for name in self.offsets:
-            own = self._registers[name]
-            if own.table != "holding" or (own.type[0] == "u" and not self.offsets[name].offset):
-                raise self.fault(name, "must be a holding register of a type with a sign.")
-        for name, own in self._registers.items():
-            for other, next_ in self._registers.items():
-                inside = own.table == next_.table and own.address <= next_.address < own.end
-                if inside and other != name and (own != next_ or name in self.offsets):
-                    text = f"as {own.type} it overlaps {other}. Check the types and addresses."
-                    raise self.fault(name, text)
+    def cells(self, name: str) -> tuple[Hashable, ...]:
+        try:
+            own = Register.of(self.tags.get(name) or self.offsets[name], self.settings)
+        except ValueError:  # Connecting says why.
+            return ()
+        unit = self._unit_text.lstrip("0")
+        return tuple((unit, own.table, address) for address in range(own.address, own.end))
+
+    def harmless(self, name: str, angle: float) -> float:
+        tag = self.offsets[name]
+        return scaled(tag, self._registers[name].harmless(unscaled(tag, angle)))
+
+    @property
+    def _unit_text(self) -> str:
+        return self.url.path.strip("/") or "1"
 
     async def _plan(self, names: list[str]) -> list[list[str]]:
         """As few requests as the device takes, so that channels share a moment."""
@@ -149,21 +162,37 @@ class ModbusSource(Source):
         cut = max(range(1, len(names)), key=apart)
         return await self._plan(names[:cut]) + await self._plan(names[cut:])
 
-    async def _read(self, block: list[str]) -> dict[str, list[int]]:
+    async def _ask(
+        self, request: Callable[..., Awaitable[Any]], *details: Any, **named: Any
+    ) -> tuple[Any, float]:
+        """The answer, and the seconds of its round trip."""
+        deadline_s, pause_s = time.monotonic() + ANSWER_S, 0.01
+        while True:
+            asked_s = time.monotonic()
+            answer = await request(*details, **named, device_id=self._unit)
+            if not answer.isError():
+                return answer, time.monotonic() - asked_s
+            if answer.exception_code not in _ASK_AGAIN or time.monotonic() > deadline_s:
+                raise _Refused(answer.exception_code)
+            await asyncio.sleep(pause_s)
+            pause_s = min(2 * pause_s, 0.5)
+
+    async def _read(self, block: list[str]) -> tuple[dict[str, list[int]], float]:
         own = {name: self._registers[name] for name in block}
         table, start = own[block[0]][:2]
-        read = getattr(self._client, f"read_{table}_registers")
-        answer = await read(start, count=own[block[-1]].end - start, device_id=self._unit)
-        if answer.isError() or len(answer.registers) < own[block[-1]].end - start:
-            raise _Refused(answer.exception_code)
+        read, count = getattr(self._client, f"read_{table}_registers"), own[block[-1]].end - start
+        answer, trip_s = await self._ask(read, start, count=count)
+        if len(words := answer.registers) < count:
+            raise ModbusException(f"{len(words)} of {count} registers came")
         return {
-            name: answer.registers[at.address - start : at.end - start] for name, at in own.items()
-        }
+            name: words[at.address - start : at.end - start] for name, at in own.items()
+        }, trip_s
 
     def _value(self, name: str, words: list[int]) -> float:
-        return scaled(
-            self.tags.get(name) or self.offsets[name], self._registers[name].decode(words)
-        )
+        raw = self._registers[name].decode(words)
+        if name in self.offsets:
+            return math.nan if 0 < abs(raw) < LEAST_OFFSET else scaled(self.offsets[name], raw)
+        return scaled(self.tags[name], raw)
 
     def _judge(self, seen: dict[str, list[list[int]]], trips: deque[float], first: bool) -> None:
         for name, readings in seen.items():

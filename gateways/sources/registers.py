@@ -1,5 +1,6 @@
 """Numbers in Modbus registers, and the signs that they are being misread."""
 
+import math
 import re
 import struct
 from collections.abc import Sequence
@@ -64,6 +65,14 @@ class Register(NamedTuple):
             raise ValueError(f"{raw:g} does not fit in {self.type}") from None
         words = list(struct.unpack(f">{len(data) // 2}H", data))
         return words[::-1] if self.low_first else words
+
+    def harmless(self, raw: float) -> float:
+        """Near ``raw``, and next to nothing if the words are taken in the other order."""
+        words = self._replace(low_first=False).encode(raw)
+        if len(words) > 1 and "int" in self.type:
+            return math.nan
+        upper = words[: max(len(words) // 2, 1)]
+        return self._replace(low_first=False).decode(upper + [0] * (len(words) - len(upper)))
 
     def misreading(self, readings: Sequence[Sequence[int]], turn: float | None = None) -> str:
         """What to change, if consecutive readings make no sense. An angle wraps at ``turn``."""

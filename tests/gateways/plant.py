@@ -4,8 +4,12 @@ import asyncio
 import threading
 import time
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 from rotortrim.jobs.sources import source_of
 from rotortrim.schemas.settings import load_settings
@@ -13,6 +17,7 @@ from rotortrim.simulator.serving.run import gateway_settings
 from services import free_port
 
 CHANNELS = ("azimuth_deg", "rotor_speed_rpm", "accel_ss_m_s2")
+PITCHES = ("pitch1_deg", "pitch2_deg", "pitch3_deg")
 
 
 def rotor(seconds):
@@ -24,10 +29,13 @@ class Plant:
     def __init__(self, server, loop, folder):
         self.server, self._loop, self.config = server, loop, folder / "sources.toml"
         self.text = gateway_settings(server, 10)
-        self.start_s = None
+        self.start_s, self.held = None, []
+
+    def start(self, work):
+        return asyncio.run_coroutine_threadsafe(work, self._loop)
 
     def call(self, work):
-        return asyncio.run_coroutine_threadsafe(work, self._loop).result(60)
+        return self.start(work).result(240)
 
     def play(self, table, speed=1.0, late={}, turbine="WT01"):  # noqa: B006
         """``late`` gives channels' delays in seconds of the wall clock."""
@@ -47,14 +55,34 @@ class Plant:
                         sent |= dict.fromkeys(names, due)
                 await asyncio.sleep(0.02)
 
-        return asyncio.run_coroutine_threadsafe(run(), self._loop)
+        return self.start(run())
+
+    def turn(self, drives=lambda offsets: offsets):
+        """Run every rotor, with encoders that show what ``drives`` makes of its offsets."""
+
+        async def run():
+            while True:
+                for turbine, names in self.server.channels.items():
+                    now_s, pitch = time.time(), np.zeros(3)
+                    if PITCHES[0] in names:
+                        self.held.append(await self.server.offsets(turbine))
+                        pitch = 4 + np.sin(now_s) + np.array(drives(self.held[-1]))
+                    values = [72 * now_s % 360, 12, np.sin(0.4 * np.pi * now_s), *pitch]
+                    read = dict(zip(CHANNELS + PITCHES, values, strict=True))
+                    await self.server.publish(turbine, [now_s], {n: [read[n]] for n in names})
+                await asyncio.sleep(0.05 if len(self.server.channels) < 5 else 0.3)
+
+        return self.start(run())
+
+    def offsets(self, turbine="WT01"):
+        return self.call(self.server.offsets(turbine))
 
     def settings(self, *changes, more=""):
         text = self.text
         for old, new in changes:
             assert old in text
             text = text.replace(old, new)
-        self.config.write_text(text.replace("rate_hz", f"{more}\nrate_hz"), encoding="utf-8")
+        self.config.write_text(text.replace("\nrate_hz", f"\n{more}\nrate_hz"), encoding="utf-8")
         return load_settings(self.config)
 
     def source(self, *changes, more="", writes=False):
@@ -62,11 +90,12 @@ class Plant:
 
 
 @contextmanager
-def serving(kind, folder, channels=CHANNELS, url=None, turbines=("WT01",)):
+def serving(kind, folder, channels=CHANNELS, url=None, turbines=("WT01",), **more):
     scheme = "modbus" if "Modbus" in kind.__name__ else "opc.tcp"
     server = kind(
         url or f"{scheme}://127.0.0.1:{free_port()}", dict.fromkeys(turbines, channels), 3
     )
+    vars(server).update(more)
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()
@@ -79,9 +108,24 @@ def serving(kind, folder, channels=CHANNELS, url=None, turbines=("WT01",)):
 
     try:
         plant.call(server.start())
-        yield plant
-        plant.call(stop())
+        try:
+            yield plant
+        finally:
+            plant.call(stop())
     finally:
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
+
+
+def certify(folder, name):
+    key, now = rsa.generate_private_key(65537, 2048), datetime.now(UTC)
+    subject = x509.Name.from_rfc4514_string(f"CN={name}")
+    uri = x509.SubjectAlternativeName([x509.UniformResourceIdentifier(f"urn:{name}")])
+    builder = x509.CertificateBuilder(
+        subject, subject, key.public_key(), 1, now - timedelta(1), now + timedelta(1)
+    )
+    signed = builder.add_extension(uri, False).sign(key, hashes.SHA256())
+    (folder / f"{name}.der").write_bytes(signed.public_bytes(serialization.Encoding.DER))
+    form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
+    (folder / f"{name}.pem").write_bytes(key.private_bytes(*form, serialization.NoEncryption()))

@@ -15,8 +15,8 @@ from benchmarks.rig import Rig
 from benchmarks.worker_process import until
 from rotortrim.schemas.codec import decode_frame
 from rotortrim.schemas.commands import Ack
-from rotortrim.simulator.serving.opcua import OpcUaServer
 from services import free_port
+from tests.gateways.devices import PANEL, SHOWN, Asyncua
 from tests.gateways.parts import PROBE, ZERO, command
 from tests.gateways.plant import rotor, serving
 from tests.streams.worker.scenario import QUICK
@@ -27,6 +27,11 @@ pytestmark = pytest.mark.servers
 def gateway(rig, folder, sources):
     (folder / "gateway.toml").write_text(rig.config.read_text() + sources, encoding="utf-8")
     return running(folder / "gateway.log", "gateway", "--config", folder / "gateway.toml")
+
+
+def proven(plant):
+    plant.call(plant.server.set_offsets("WT01", SHOWN))
+    return plant.text.replace("rate_hz", f"{PANEL}\nrate_hz")
 
 
 def metric(folder, name):
@@ -49,9 +54,9 @@ def order(rig, sequence, trim_deg):
 def test_commands_pass_the_guard_and_a_dead_source_delays_no_other(broker, redis_url, tmp_path):
     dead = f'[turbines.X.source]\nurl = "modbus://127.0.0.1:{free_port()}"\n'
     dead += 'channels.azimuth_deg = { address = 0, type = "int16" }\n'
-    with Rig(broker, redis_url, QUICK) as rig, serving(OpcUaServer, tmp_path) as plant:
+    with Rig(broker, redis_url, QUICK) as rig, serving(Asyncua, tmp_path) as plant:
         plant.play(rotor(120))
-        with gateway(rig, tmp_path, plant.text + dead) as process:
+        with gateway(rig, tmp_path, proven(plant) + dead) as process:
             until(lambda: frames(rig), 60)
             order(rig, 1, (9, -9, 0))
             order(rig, 2, PROBE)
@@ -66,7 +71,7 @@ def test_commands_pass_the_guard_and_a_dead_source_delays_no_other(broker, redis
             assert process.wait(30) == 0
         assert [ack.status for ack in rig.read(rig.topics.acks, Ack)] == ["refused", "applied"]
         stamps = [frame.gateway.trim_deg for frame in frames(rig) if frame.gateway]
-        assert list(dict.fromkeys(stamps)) == [ZERO, PROBE]
+        assert list(dict.fromkeys(stamps)) == [SHOWN, PROBE]
         assert (tmp_path / "gateway.log").read_text().count("X: modbus://") == 1
 
 
@@ -107,11 +112,12 @@ def test_source_kafka_and_gateway_are_killed_in_turn(own_kafka, redis_url, tmp_p
         plant.play(table)
 
     with Rig(own_kafka.address, redis_url, QUICK) as rig, ExitStack() as stack:
-        with serving(OpcUaServer, tmp_path, url=url) as plant:
+        with serving(Asyncua, tmp_path, url=url) as plant:
+            sources = proven(plant)
             watch(plant)
-            first = stack.enter_context(gateway(rig, tmp_path, plant.text))
+            first = stack.enter_context(gateway(rig, tmp_path, sources))
             until(lambda: len(frames(rig)) > 2)
-        with serving(OpcUaServer, tmp_path, url=url) as plant:
+        with serving(Asyncua, tmp_path, url=url) as plant:
             watch(plant)
             until(lambda: frames(rig)[-1].start_s > plant.start_s)
             order(rig, 1, PROBE)

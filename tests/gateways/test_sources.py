@@ -1,27 +1,18 @@
-"""``record``, ``browse`` and the writing of offsets, against real servers."""
+"""``record`` and ``browse`` against real servers."""
 
-import asyncio
 import re
 import ssl
 from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from asyncua import ua
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from rotortrim.api import analyze
-from rotortrim.gateways.guard import GatewayState
-from rotortrim.gateways.offsets import Offsets
-from rotortrim.gateways.site import Site
-from rotortrim.gateways.turbine import GatewayTurbine
 from rotortrim.jobs.browse import browse
 from rotortrim.jobs.record import record
 from rotortrim.jobs.sources import source_of
@@ -32,8 +23,7 @@ from rotortrim.simulator.serving.mqtt import MqttPublisher
 from rotortrim.simulator.serving.opcua import OpcUaServer
 from services.mosquitto import MosquittoServer
 from services.secured import Authority
-from tests.gateways.parts import PROBE, Clock, Controller
-from tests.gateways.plant import CHANNELS, rotor, serving
+from tests.gateways.plant import CHANNELS, certify, rotor, serving
 from tests.server_fixtures import or_skip
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "recordings"
@@ -193,82 +183,6 @@ def test_browsing_writes_settings_that_record_takes(opcua, tmp_path):
         opcua, rotor(10), tmp_path / "a.parquet", 20, source=source_of(settings, "WT01", False)
     )
     assert done.seconds == 9
-
-
-def write(source, trim_deg):
-    async def run():
-        async with source.connected():
-            offsets = Offsets(source, 0.025)
-            await offsets.refresh()
-            await asyncio.to_thread(offsets.apply_trim, trim_deg)
-
-    asyncio.run(run())
-
-
-def test_modbus_offsets_are_written_with_their_sign_or_not_at_all(modbus):
-    write(modbus.source(writes=True), (1.0, -0.5, -0.5))
-    assert modbus.call(modbus.server.offsets("WT01")) == (1.0, -0.5, -0.5)
-    with pytest.raises(ValueError, match="does not fit in int16"):
-        write(modbus.source(("0.01", "0.00005"), writes=True), (0, 0, 3))
-    assert modbus.call(modbus.server.offsets("WT01")) == (1.0, -0.5, -0.5)
-
-
-@pytest.mark.parametrize(
-    ("found", "left"),
-    [((1, 0, 0), (0, 0, 0)), ((1, -0.5, -0.5), (1, -0.5, -0.5)), ((0.3, 0, 0), (0.3, 0, 0))],
-    ids=["half written", "whole", "set by hand"],
-)
-def test_after_a_crash_in_mid_write_only_a_half_written_trim_is_taken_back(modbus, found, left):
-    settings = modbus.settings()
-    folder = Path(settings.gateway.state_folder)
-    folder.mkdir()
-    before = GatewayTurbine("WT01", Controller(), settings, folder, Clock())
-    before.save(GatewayState(trim_deg=PROBE, sequence=1))
-    write(modbus.source(writes=True), found)
-
-    async def restart():
-        site = Site(modbus.source(writes=True), settings, print)
-        running = asyncio.ensure_future(site.run())
-        async with asyncio.timeout(30):
-            while site.problem:
-                await asyncio.sleep(0.02)
-        running.cancel()
-
-    asyncio.run(restart())
-    assert modbus.call(modbus.server.offsets("WT01")) == left
-
-
-def test_a_write_that_one_blade_refuses_is_taken_back(opcua, monkeypatch):
-    write(opcua.source(writes=True), (0.2, -0.1, -0.1))
-    space, stuck = opcua.server.server.iserver.aspace, opcua.server.nodes["WT01", "offset2"].nodeid
-    plain = space.write_attribute_value
-
-    async def refusing(node, *rest):
-        return (
-            ua.StatusCode(ua.StatusCodes.BadDeviceFailure)
-            if node == stuck
-            else await plain(node, *rest)
-        )
-
-    monkeypatch.setattr(space, "write_attribute_value", refusing)
-    with pytest.raises(ValueError, match="refused offset 2"):
-        write(opcua.source(writes=True), (1.0, -0.5, -0.5))
-    assert opcua.call(opcua.server.offsets("WT01")) == (0.2, -0.1, -0.1)
-    with pytest.raises(InputError, match="WT01, offset 1: this user may not write"):
-        write(opcua.source(("offset1", "WROT.RotSpd"), writes=True), (0, 0, 0))
-
-
-def certify(folder, name):
-    key, now = rsa.generate_private_key(65537, 2048), datetime.now(UTC)
-    subject = x509.Name.from_rfc4514_string(f"CN={name}")
-    uri = x509.SubjectAlternativeName([x509.UniformResourceIdentifier(f"urn:{name}")])
-    builder = x509.CertificateBuilder(
-        subject, subject, key.public_key(), 1, now - timedelta(1), now + timedelta(1)
-    )
-    signed = builder.add_extension(uri, False).sign(key, hashes.SHA256())
-    (folder / f"{name}.der").write_bytes(signed.public_bytes(serialization.Encoding.DER))
-    form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
-    (folder / f"{name}.pem").write_bytes(key.private_bytes(*form, serialization.NoEncryption()))
 
 
 def test_opcua_encrypts_and_takes_only_the_pinned_server(tmp_path):

@@ -1,9 +1,11 @@
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from rotortrim.connections.bookmarks import Bookmark
+from rotortrim.gateways.guard import GatewayState
 from rotortrim.gateways.turbine import GatewayTurbine
 from rotortrim.schemas.errors import InputError
 from rotortrim.schemas.frames import Frame
@@ -72,16 +74,69 @@ def test_controller_that_raises_refuses_with_its_reason(start):
     assert (ack.reason, ack.trim_deg) == ("controller: service switch is on", ZERO)
 
 
-def test_controller_that_takes_part_of_a_command_is_reported_as_it_is(start, clock):
-    class Stuck(Controller):
+@pytest.mark.parametrize("fails", [False, True])
+def test_controller_that_takes_part_of_a_command_is_set_back(start, fails):
+    class Clamping(Controller):
         def apply_trim(self, trim_deg):
-            self.trim_deg = (0.0, *trim_deg[1:])
+            self.trim_deg = tuple(min(angle, 0.6) for angle in trim_deg)
+            if fails:
+                raise TimeoutError
 
-    turbine = start(Stuck())
+    controller = Clamping()
+    ack = start(controller).handle(command(1), Bookmark())
+    assert (ack.status, ack.trim_deg, controller.trim_deg) == ("refused", ZERO, ZERO)
+
+
+def test_write_that_cannot_be_taken_back_is_reported_as_it_is_until_it_can(start, clock):
+    class Jamming(Controller):
+        def apply_trim(self, trim_deg):
+            self.trim_deg = (1.0, 0.0, 0.0)
+            raise TimeoutError
+
+    turbine = start(Jamming())
     ack = turbine.handle(command(1), Bookmark())
-    assert (ack.status, ack.trim_deg) == ("refused", (0, -0.5, -0.5))
-    clock.now_s = 1010
-    assert stamps(turbine, 1000) == [(1000, 10, ((0, -0.5, -0.5), 0))]
+    assert (ack.status, ack.trim_deg, turbine.astray) == ("refused", (1, 0, 0), True)
+    assert stamps(turbine, 1000) == [(1000, 10, ((1, 0, 0), 0))]
+    assert "not taken back" in turbine.handle(command(2), Bookmark()).reason
+    freed = Controller((1.0, 0.0, 0.0))
+    restarted = start(freed)
+    restarted.settle()
+    assert (freed.applied, restarted.astray) == ([ZERO], False)
+
+
+@pytest.mark.parametrize(
+    ("found", "left"),
+    [((1, 0, 0), ZERO), (PROBE, PROBE), ((0.3, 0, 0), (0.3, 0, 0))],
+    ids=["half written", "whole", "set by hand"],
+)
+def test_after_a_crash_in_mid_write_only_a_half_written_trim_is_taken_back(start, found, left):
+    start(Controller()).save(GatewayState(trim_deg=PROBE, sequence=1))
+    controller = Controller(found)
+    start(controller).settle()
+    assert controller.trim_deg == left
+
+
+@pytest.mark.parametrize(("after_s", "left"), [(100, (0.2, 0, -0.2)), (130, (1, 0, -0.2))])
+def test_failed_write_that_arrives_after_the_next_command_is_taken_back_for_two_minutes(
+    start, monkeypatch, after_s, left
+):
+    class Slow(Controller):
+        def apply_trim(self, trim_deg):
+            if trim_deg == PROBE:
+                raise TimeoutError
+            super().apply_trim(trim_deg)
+
+    monkeypatch.setattr(
+        "rotortrim.gateways.turbine.time", SimpleNamespace(monotonic=(wall := Clock()))
+    )
+    turbine = start(controller := Slow())
+    turbine.handle(command(1), Bookmark())
+    assert turbine.handle(command(2, (0.2, 0, -0.2)), Bookmark()).status == "applied"
+    wall.now_s += after_s
+    turbine.settle()
+    controller.trim_deg = (1, 0, -0.2)
+    turbine.settle()
+    assert controller.trim_deg == left
 
 
 def test_nothing_moves_while_the_state_cannot_be_saved(start, tmp_path):
