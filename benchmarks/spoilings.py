@@ -15,9 +15,8 @@ import pandas as pd
 
 from rotortrim.jobs.analyze import analyze_tables
 from rotortrim.jobs.calibrate import signature_from_recordings
-from rotortrim.jobs.reading.frames import open_tables
 from rotortrim.models.signals.asymmetry import asymmetry
-from rotortrim.recordings.files import list_recordings
+from rotortrim.recordings.files import list_recordings, open_tables
 from rotortrim.recordings.manifest import Entry, read_manifest
 from rotortrim.schemas import channels as ch
 from rotortrim.schemas.errors import InputError

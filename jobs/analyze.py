@@ -53,7 +53,9 @@ def analyze_tables(
     named = named_apart(log)
     if mixed := named or seen_apart(log, tally.changes_s, tally.towers):
         log.warn(mixed.code, mixed.text)
-    if named or (drifts and log.azimuth_source is None):
+    found = tally.analysis(log, tuple(blocks.channels))
+    unearned = not log.may_pass and (found.verdict == "no_alarm" or found.within_tolerance)
+    if named or unearned or (drifts and log.azimuth_source is None):
         tally.trace.withhold_estimates()
     return Run(tally.analysis(log, tuple(blocks.channels)), tally.trace)
 

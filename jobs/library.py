@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from ..recordings.files import list_recordings
+from ..recordings.files import list_recordings, open_tables
 from ..recordings.formats.memory import table_of
 from ..recordings.table import Table
 from ..schemas.errors import InputError
@@ -18,7 +18,6 @@ from ..schemas.settings.recording import RecordingSettings
 from .analyze import analyze_tables, turbine_name
 from .fleet import load_fleet
 from .inspect import inspect_table
-from .reading.frames import open_tables
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -38,7 +37,8 @@ def analyze(
     """Diagnose one turbine, as ``rotortrim analyze`` does.
 
     Args:
-        recordings: A file, a folder, a DataFrame or arrays by name, or a list of these in order.
+        recordings: A file, a folder, a DataFrame or arrays by name, or a list of these.
+            Their dates decide the order, if they have any.
             Names and units are recognised as in a file.
         signature: The turbine type's, from ``rotortrim calibrate``. Sizes need one.
         settings: A TOML settings file, or what ``load_settings`` made of one.

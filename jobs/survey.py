@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
-from ..recordings.files import list_recordings, natural
+from ..recordings.files import HIDDEN, list_recordings, natural, open_tables
 from ..report.trace import Trace
 from ..report.verdict import Verdict, verdict, worst_first
 from ..schemas.errors import InputError
@@ -16,9 +16,6 @@ from ..schemas.fleet import Fleet
 from ..schemas.notes import Note, texts
 from ..schemas.results import Analysis
 from .analyze import Run, analyze_tables, turbine_name
-from .reading.frames import open_tables
-
-_NO_TURBINES: Final = (".", "__", "@eadir", "$recycle.bin", "system volume information")
 
 _fleet = Fleet()
 """Of a process in the pool, which gets it once."""
@@ -32,9 +29,7 @@ class Surveyed(NamedTuple):
 
 def turbine_folders(site: Path) -> list[Path]:
     try:
-        entries = [
-            path for path in site.iterdir() if not path.name.lower().startswith(_NO_TURBINES)
-        ]
+        entries = [path for path in site.iterdir() if not HIDDEN.match(path.name)]
     except OSError as error:
         raise InputError(f"{site}: cannot be read ({error.strerror}). Give a folder.") from error
     if folders := sorted(filter(Path.is_dir, entries), key=natural):

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Final, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..schemas import channels as ch
 from ..schemas.errors import InputError
@@ -20,6 +21,8 @@ DATED_S: Final = 1e8
 """A later time counts from 1970, and an earlier one from some start of its own."""
 _REMEMBERED_ROWS: Final = 20_000  # our choice
 _DISORDER_S: Final = 1.0  # our choice
+_STRAYS: Final = 4  # our choice; so many rows in a row may have a stray stamp
+_FAR_S: Final = 3600.0  # our choice; last rows so far ahead are strays, though none follow
 _MAX_TIED_ROWS: Final = 100_000  # our choice
 
 
@@ -33,7 +36,10 @@ class Piece(NamedTuple):
 
 
 class Clock:
-    """Drops repeated rows, spreads coarse time stamps, and moves a clock that restarts."""
+    """Drops repeated rows, spreads coarse time stamps, and moves a clock that restarts.
+
+    A date is never moved. Rows that are dated before others that came earlier are left out.
+    """
 
     def __init__(self, log: IngestLog) -> None:
         self._log = log
@@ -45,10 +51,9 @@ class Clock:
         self._openings: dict[bytes, str] = {}
         self._file: tuple[str, float] | None = None
         """The last one's label and its own first time."""
-
-    @property
-    def has_restarted(self) -> bool:
-        return self._offset != 0
+        self.has_restarted = False
+        self.behind = ""
+        """The file whose rows were last left out for their dates, until later ones come."""
 
     def pieces(self, label: str, chunks: Iterable[Samples]) -> Iterator[Piece]:
         """The next file's rows."""
@@ -96,22 +101,26 @@ class Clock:
     def _rising(
         self, label: str, chunk: Samples, rate_hz: float, is_first: bool
     ) -> Iterator[Samples]:
-        steps = np.diff(chunk.time)
-        edges = [0, *(np.flatnonzero(steps < -_DISORDER_S) + 1), len(chunk)]
+        chunk = self._without_strays(chunk, rate_hz)
+        edges = [0, *(np.flatnonzero(np.diff(chunk.time) < -_DISORDER_S) + 1), len(chunk)]
         for start, stop in pairwise(edges):
             part = chunk[start:stop]
             if len(part) == 1 and len(edges) > 2:
                 continue
-            if start:
+            own_s = float(part.time[0])
+            dated = own_s > DATED_S
+            self._offset *= not dated
+            if restarts := bool(own_s + self._offset < self._latest - _DISORDER_S):
+                self.has_restarted = True
+                self._offset = 0.0 if dated else np.ceil(self._latest + RESTART_GAP_S - own_s)
+            if restarts and not is_first:
+                done = "is left out until it has caught up" if dated else "was read as later data"
                 self._log.warn(
                     "time_restarts",
-                    f"The time in {label} starts again, and what follows was read as later data. "
-                    "If it is another turbine's, split the file.",
-                    key="",
+                    f"The time in {label} goes back, and what follows {done}. If that is summer "
+                    "time, export it in UTC. If it is another turbine's, split the file.",
+                    key=done,
                 )
-            own_s = float(part.time[0])
-            if restarts := bool(own_s + self._offset < self._latest - _DISORDER_S):
-                self._offset = np.ceil(self._latest + RESTART_GAP_S - own_s)
             if self._file and (restarts or is_first):
                 before, since_s = self._file
                 overlaps = restarts and is_first and own_s > max(since_s - _DISORDER_S, DATED_S)
@@ -124,9 +133,20 @@ class Clock:
             before = np.maximum.accumulate(np.concatenate([[self._latest], part.time[:-1]]))
             ordered = part.time > before + 0.01 / rate_hz
             self._log.repaired("rows_out_of_order", int((~ordered).sum()))
+            self.behind = label * bool(part.time[-1] < self._latest - _DISORDER_S)
             self._latest = max(self._latest, float(part.time.max()))
             if ordered.any():
                 yield part if ordered.all() else part[ordered]
+
+    def _without_strays(self, chunk: Samples, rate_hz: float) -> Samples:
+        """A few stamps that lie far ahead would make all later rows late."""
+        steps = np.diff(chunk.time)
+        if not ((steps < -_DISORDER_S).any() or (steps[-_STRAYS:] > _FAR_S).any()):
+            return chunk
+        near = sliding_window_view(np.pad(chunk.time, _STRAYS, "reflect"), 2 * _STRAYS + 1)
+        stray = abs(chunk.time - np.median(near, axis=1)) > _DISORDER_S + 2 * _STRAYS / rate_hz
+        self._log.repaired("rows_out_of_order", int(stray.sum()))
+        return chunk if stray.all() else chunk[~stray]
 
     def _between_gaps(self, rising: Samples, rate_hz: float) -> Iterator[Piece]:
         longest = MAX_HOLE_S + 1 / rate_hz

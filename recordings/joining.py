@@ -12,6 +12,7 @@ from ..schemas.settings.recording import PULSE, RecordingSettings
 from .clock import DATED_S
 from .layout import note_rivals
 from .log import IngestLog
+from .ordering import in_order
 from .parts import Part, no_rotor, shows_a_rotor
 from .samples import Samples, read_samples
 
@@ -37,6 +38,7 @@ def stretches(parts: list[Part], settings: RecordingSettings, log: IngestLog) ->
     def read(part: Part) -> Iterator[Samples]:
         return read_samples(part.table, part.layout, settings, IngestLog())
 
+    parts = in_order(parts, settings, log)
     if len({p.roles for p in parts}) == 1 and len({id(p.table) for p in parts}) == len(parts):
         return [Stretch(parts, [])]
     spans = [span for part in parts if (span := _span(part, read))]
@@ -52,7 +54,9 @@ def stretches(parts: list[Part], settings: RecordingSettings, log: IngestLog) ->
             f"but the time of one starts {len(one)} times and the other's {len(other)}, so nothing "
             "shows which belong together. Give each the date and time, or analyse one run alone."
         )
-    return [each for runs in zip(*lanes, strict=True) for each in _side_by_side(runs, log)]
+    found = [each for runs in zip(*lanes, strict=True) for each in _side_by_side(runs, log)]
+    starts = {id(span.part): span.start_s * (span.start_s > DATED_S) for span in spans}
+    return sorted(found, key=lambda stretch: starts[id(stretch.main[0])])
 
 
 def _span(part: Part, read: Callable[[Part], Iterator[Samples]]) -> _Span | None:
@@ -112,7 +116,7 @@ def _without_rivals(lane: list[_Span]) -> list[_Span]:
 def _runs(lane: list[_Span]) -> list[list[_Span]]:
     """Parted wherever the time starts again."""
     if all(span.start_s > DATED_S for span in lane):
-        return [sorted(lane, key=lambda span: span.start_s)]
+        return [lane]
     runs = [lane[:1]]
     for span in lane[1:]:
         if span.start_s < runs[-1][-1].end_s - _OVERLAP_S:

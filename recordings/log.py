@@ -24,6 +24,8 @@ REPAIRS: Final = {
     "dropouts": "Dropouts written as zero or as a code, read as missing",
     "no_rotor": "Seconds with no sign of a turning rotor, left out",
 }
+DENY_A_PASS: Final = ("files_not_read", "other_sheets", "order_unknown")
+"""The codes which say that the last data read may not be the newest."""
 
 
 class Break(NamedTuple):
@@ -64,12 +66,14 @@ class IngestLog:
     owners: dict[str, str] = field(default_factory=dict)
     """The turbines that files or their paths name, each with the first such file."""
     breaks: deque[Break] = field(default_factory=lambda: deque(maxlen=MAX_REMEMBERED))
+    may_pass: bool = True
     _notes: dict[tuple[str, str], Note] = field(default_factory=dict)
 
     def warn(self, code: str, text: str, *, key: str | None = None) -> None:
         """Note something once. Of texts with one code and ``key``, the first stands for all."""
-        if len(self._notes) < MAX_WARNINGS:
+        if len(self._notes) < MAX_WARNINGS or (code in DENY_A_PASS and self.may_pass):
             self._notes.setdefault((code, text if key is None else key), Note(code, text))
+        self.may_pass &= code not in DENY_A_PASS
 
     def not_used(self, columns: Iterable[tuple[str, str]]) -> None:
         if len(self.unused) < MAX_REMEMBERED:

@@ -49,4 +49,4 @@ def widened(table: Table, settings: RecordingSettings) -> Table:
             spool.add(mark, rows[:, 3:].sum(axis=1), rows[:, 2])
     series = spool.series(columns, table.columns[times[0]]) if columns else []
     wide = table_of_series(table.label, f"{table.format}, long format", series, notes=table.notes)
-    return replace(wide, turbine=table.turbine)
+    return replace(wide, turbine=table.turbine, subfolder=table.subfolder)

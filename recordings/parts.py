@@ -37,7 +37,10 @@ def parts_of(
     tables: Iterable[Table], settings: RecordingSettings, turbine: str, log: IngestLog
 ) -> list[Part]:
     parts: list[Part] = []
-    for table in (shaped(table, settings, turbine) for table in tables):
+    tables = list(tables)
+    for note in (note for table in tables if not table.columns for note in table.notes):
+        log.warn(note.code, note.text)
+    for table in (shaped(table, settings, turbine) for table in tables if table.columns):
         every = [Part(table, layout) for layout in find_layouts(table, settings)]
         parts += _with_time(table, [part for part in every if part.roles], settings) or every[:1]
         used = {s.column for p in every for role, s in p.layout.sources.items() if role in ROLES}

@@ -24,6 +24,9 @@ _DOUBTFUL_CODES: Final = (
     *(-(2.0**31), 2.0**31 - 1, 2.0**31, 2.0**32 - 1, 2.0**32, -(2.0**63), 2.0**63),
 )
 _LARGEST: Final = 1e20
+_DAY_S: Final = 86400.0
+_SPREADSHEET_1970_S: Final = 25569 * _DAY_S
+"""A spreadsheet counts days from the end of 1899."""
 
 
 @dataclass
@@ -77,7 +80,7 @@ def read_samples(
         if time is None:
             time = (rows + np.arange(len(chunk))) / (settings.rate_hz or 1.0)
         rows += len(chunk)
-        samples = Samples(time if layout.date is None else time + chunk[:, -1], channels)
+        samples = Samples(_unix(time, factors.get(TIME), layout, chunk), channels)
         filled = np.any([np.isfinite(values) for values in channels.values()], axis=0)
         timed = np.abs(samples.time) < 1e11
         log.repaired("rows_without_time", int((filled & ~timed).sum()))
@@ -88,6 +91,25 @@ def read_samples(
             yield samples if usable.all() else samples[usable]
     for note in (*layout.notes, *table.notes):
         log.warn(note.code, note.text)
+
+
+def first_time_s(table: Table, layout: Layout, settings: RecordingSettings) -> float:
+    """Where the rows start, whatever a few stray stamps say. NaN if none has a time."""
+    if (source := layout.sources.get(TIME)) is None:
+        return 0.0
+    for chunk in table.read([source.column] + ([] if layout.date is None else [layout.date])):
+        time = _without_codes(chunk[:, 0], TIME, settings, IngestLog())
+        if np.isfinite(time).any():
+            to_s = source.factor or _guess_factor(TIME, time, table, source, IngestLog())
+            time = _unix(time * to_s * source.sign, to_s, layout, chunk)
+            return float(np.median(time[np.isfinite(time)][:9]))
+    return np.nan
+
+
+def _unix(time: Floats, unit_s: float | None, layout: Layout, chunk: Floats) -> Floats:
+    if unit_s == _DAY_S:
+        return np.where(time > _SPREADSHEET_1970_S, time - _SPREADSHEET_1970_S, time)
+    return time if layout.date is None else time + chunk[:, -1]
 
 
 def _without_codes(raw: Floats, role: str, settings: RecordingSettings, log: IngestLog) -> Floats:

@@ -19,20 +19,20 @@ class Spool:
     """Its folder goes when the last of its series does."""
 
     def __init__(self) -> None:
-        self._folder = Path(tempfile.mkdtemp(prefix="rotortrim-"))
-        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self.folder = Path(tempfile.mkdtemp(prefix="rotortrim-"))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         self._files: dict[Hashable, Path] = {}
         self._times: dict[Hashable, Any] = {}
 
     def add(self, key: Hashable, time: Floats, values: Floats) -> None:
-        path = self._files.setdefault(key, self._folder / str(len(self._files)))
+        path = self._files.setdefault(key, self.folder / str(len(self._files)))
         self._times.setdefault(key, hashlib.sha256()).update(time.tobytes())
         with path.open("ab") as file:
             np.column_stack([time, values]).astype(np.float64).tofile(file)
 
     def kept(self, values: np.ndarray) -> Callable[[object, int, int], Floats]:
         """A reader for values that need no times."""
-        with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
+        with tempfile.NamedTemporaryFile(dir=self.folder, delete=False) as file:
             file.write(np.ascontiguousarray(values, np.float64).data)
         return partial(self._read, Path(file.name), 1, 0)
 

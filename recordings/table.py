@@ -64,6 +64,8 @@ class Table:
     """Warnings, which may grow while the table is read."""
     turbine: str = ""
     """Whose data the file says that it is."""
+    subfolder: str = ""
+    """Where it was found within a folder or an archive."""
 
     def first_rows(self, columns: Sequence[int]) -> Floats:
         return next(iter(self.read(columns)), np.empty((0, len(columns))))

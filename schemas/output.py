@@ -85,7 +85,7 @@ def _blamed_on(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        remedy = "Make room, or name" if error.errno in (errno.ENOSPC, errno.EFBIG) else "Name"
+        remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EFBIG) else "Name a new file"
         raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). {remedy} another file."
+            f"{path}: cannot be written ({error.strerror or error}). {remedy}."
         ) from error

@@ -14,7 +14,7 @@ Turbine = Annotated[
 
 def command(
     recordings: Annotated[
-        list[Path], Argument(metavar="FILE...", help="One turbine's files or folders, in order.")
+        list[Path], Argument(metavar="FILE...", help="One turbine's files or folders.")
     ],
     signature: SignatureFile = None,
     config: Config = None,
@@ -30,13 +30,13 @@ def command(
 
     from ...jobs.analyze import analyze_tables, turbine_name
     from ...jobs.fleet import load_fleet
-    from ...jobs.reading.frames import open_tables
-    from ...recordings.files import list_recordings, refuse_overwriting
+    from ...recordings.files import list_recordings, open_tables, refuse_overwriting
     from ...schemas.settings import load_settings
     from ...schemas.settings.root import with_tolerance
 
     fleet = load_fleet(with_tolerance(load_settings(config), tolerance), signature)
-    files = list_recordings(recordings)
+    listing = list_recordings(recordings)
+    files = listing.files
     if report:
         from ...report.document import check_report
 
@@ -44,7 +44,7 @@ def command(
         check_report(report)
     with progress("Analysing", len(files) if len(files) > 1 else None) as done:
         analysis, trace = analyze_tables(
-            open_tables(files, fleet.settings.recording),
+            open_tables(listing, fleet.settings.recording),
             fleet,
             turbine or turbine_name(recordings, fleet.settings),
             for_report=report is not None,

@@ -13,7 +13,7 @@ from ..orders import checked_id, say
 
 
 def command(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings, in order.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Files or folders.")],
     turbine: Annotated[str, Option(metavar="ID", help="The turbine that they are from.")],
     broker: Broker = None,
     config: Config = None,

@@ -42,7 +42,9 @@ def command(
     if report:
         check_report(report)
     if csv:
-        if csv.suffix.lower() != ".csv" or csv.resolve().parent in map(Path.resolve, folders):
+        if csv.suffix.lower() != ".csv" or any(
+            csv.resolve().is_relative_to(each.resolve()) for each in folders
+        ):
             raise InputError(f"{csv}: give --csv a name ending in .csv, in no turbine's folder.")
         check_writable(csv)
     fleet = load_fleet(settings, signature)

@@ -14,8 +14,7 @@ from msgspec.structs import replace
 
 from ...models.arrays import FloatArray
 from ...recordings.derived import Channels
-from ...recordings.files import list_recordings
-from ...recordings.formats import open_table
+from ...recordings.files import list_recordings, open_tables
 from ...recordings.log import IngestLog
 from ...recordings.table import Table
 from ...recordings.unused import unused_note
@@ -24,7 +23,6 @@ from ...schemas import channels as ch
 from ...schemas.errors import InputError
 from ...schemas.frames import SAMPLE_BYTES, Frame
 from ...schemas.settings import Settings
-from ...schemas.settings.recording import RecordingSettings
 from .mending import Mender
 from .pieces import pieces
 
@@ -40,16 +38,12 @@ def read_frames(
     log: IngestLog | None = None,
     frame_s: float = FRAME_S,
 ) -> Iterator[Frame]:
-    """Stream files and folders in the order given, in bounded memory.
+    """Stream files and folders in the order of their dates, or else as given, in bounded memory.
 
     ``log`` says what had to be mended. Bad input raises ``InputError``.
     """
     tables = open_tables(list_recordings(paths), settings.recording)
     return frames_from(tables, settings, turbine, log or IngestLog(), frame_s)
-
-
-def open_tables(files: Iterable[Path], settings: RecordingSettings) -> Iterator[Table]:
-    return (open_table(path, settings) for path in files)
 
 
 def frames_from(

@@ -51,6 +51,12 @@ def pieces(
         for table, layout in chain.from_iterable(beside):  # They may not have been read through.
             for note in (*layout.notes, *table.notes):
                 log.warn(note.code, note.text)
+    if clock.behind:
+        log.warn(
+            "order_unknown",
+            f"The last rows of {clock.behind} are dated before others, and are left out. They may "
+            "be the newest, so the rotor gets no pass. Sort the rows, or mend their dates.",
+        )
 
 
 def _with(rows: Samples, others: list[Beside]) -> Samples:

@@ -17,7 +17,7 @@ Opener = Callable[[Path, RecordingSettings], Table]
 BLADED_SUFFIX: Final = re.compile(r"\.[$%](?:\d+|pj)", re.IGNORECASE)
 _UNREAD: Final = {
     b"\xd0\xcf\x11\xe0": "is an old or a protected Excel workbook. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "is compressed. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "is compressed with zstd. Unpack it, or use gzip",
     b"TOB": "is a binary Campbell file. Convert it to TOA5 with CardConvert",
     b'"TOB': "is a binary Campbell file. Convert it to TOA5 with CardConvert",
 }
@@ -25,7 +25,7 @@ _UNREAD: Final = {
 
 def open_table(path: Path, settings: RecordingSettings) -> Table:
     """Read a file's header. Whatever goes wrong, then or later, is an ``InputError``."""
-    with _blamed_on(path):
+    with blamed_on(path):
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not a plain file. Save the recording to one.")
         limits.enforce(str(path), path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
@@ -36,7 +36,7 @@ def open_table(path: Path, settings: RecordingSettings) -> Table:
     limits.enforce_rows(path, table.rows or 0)
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
-        with _blamed_on(path):
+        with blamed_on(path):
             yield from table.read(wanted)
 
     return replace(table, read=read)
@@ -80,7 +80,7 @@ def _opener(path: Path) -> Opener:
 
 
 @contextmanager
-def _blamed_on(path: Path) -> Iterator[None]:
+def blamed_on(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError:

@@ -58,8 +58,6 @@ def open_excel(path: Path, settings: RecordingSettings) -> Table:
 def _check_sizes(path: Path) -> None:
     """openpyxl loads each row whole, and all that is no sheet."""
     with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"{path}: is an archive, not an .xlsx workbook. Unpack or convert it.")
         size = sum(entry.file_size for entry in archive.infolist())
         enforce(str(path), size, MAX_WORKBOOK_BYTES, "bytes unpacked")
         for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rotortrim.jobs.analyze import analyze_tables
-from rotortrim.recordings.files import list_recordings
-from rotortrim.recordings.formats import open_table
+from rotortrim.recordings.files import list_recordings, open_tables
 from rotortrim.recordings.formats.memory import table_of
 from rotortrim.schemas.fleet import Fleet
 from rotortrim.schemas.settings import Settings, TurbineSettings
@@ -42,7 +41,7 @@ def analysed(data, recording=None, sized=True, name="T", **turbine):
             if isinstance(item, pd.DataFrame):
                 yield table_of(item, "frame", settings.recording)
             else:
-                yield from (open_table(p, settings.recording) for p in list_recordings([item]))
+                yield from open_tables(list_recordings([item]), settings.recording)
 
     return analyze_tables(tables(), fleet, name).analysis
 

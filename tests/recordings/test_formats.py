@@ -122,7 +122,6 @@ def test_stops_starts_and_idling_raise_no_alarm(samples, name):
         ("weio/Bladed_out_binary.%04", "generator speed"),
         ("weio/LICENSE.TXT", "no rows of numbers"),
         ("nowhere.csv", "no such file"),
-        (".", "holds no recordings"),
     ],
 )
 def test_a_sample_with_no_rotor_in_it_gives_the_reason(samples, name, cause):
@@ -149,7 +148,7 @@ def test_a_missing_extra_names_its_install_command(samples, monkeypatch):
 def test_a_folder_is_read_in_natural_order_and_each_run_once(tmp_path):
     for name in ("10.csv", "2.csv", "manifest.csv", ".1.csv", "a.sel", "a.dat", "b.out", "b.outb"):
         (tmp_path / name).touch()
-    assert [path.stem for path in list_recordings([tmp_path])] == ["2", "10", "a", "b"]
+    assert [path.stem for path in list_recordings([tmp_path]).files] == ["2", "10", "a", "b"]
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
