@@ -13,7 +13,7 @@ from rotortrim.models.physics.harmonic_balance import HarmonicBalance, Mounting,
 from rotortrim.models.physics.inversion import ForwardModel, Reading, invert
 from rotortrim.models.physics.rotor_motion import Fault
 from rotortrim.models.physics.support import Adjustment, Support
-from rotortrim.recordings.description import read_model
+from rotortrim.recordings.decks.description import read_model
 from rotortrim.schemas import channels as ch
 from rotortrim.schemas.inversion import MeasuredPhasor
 

@@ -14,7 +14,7 @@ from rotortrim.models.physics.harmonic_balance import sensor_projection
 from rotortrim.models.physics.support import Support
 from rotortrim.models.signals.asymmetry import asymmetry
 from rotortrim.models.signals.observables import observe
-from rotortrim.recordings.description import read_model
+from rotortrim.recordings.decks.description import read_model
 from rotortrim.recordings.manifest import Entry, read_manifest
 from rotortrim.schemas.turbine_model import Inflow
 

@@ -7,10 +7,10 @@ from typing import Final, NamedTuple
 from ..gateways.sources.opcua import OpcUaSource
 from ..gateways.sources.opcua_browse import Variable, variables
 from ..gateways.sources.opcua_session import open_session
-from ..recordings.labels import turbine_in
-from ..recordings.names import Match, recognise
+from ..recordings.columns.labels import turbine_in
+from ..recordings.columns.names import Match, recognise
+from ..recordings.columns.units import factor
 from ..recordings.table import Column
-from ..recordings.units import factor
 from ..schemas import channels as ch
 from ..schemas.settings.source import SourceSettings
 from ..schemas.text import plain, toml_value

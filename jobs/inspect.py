@@ -6,10 +6,10 @@ from contextlib import suppress
 from typing import Final
 
 from ..models.signals.observables import AXES
-from ..recordings.layout import Layout, find_layouts
+from ..recordings.columns.layout import Layout, find_layouts
+from ..recordings.columns.names import declared_unit
+from ..recordings.columns.parts import shaped
 from ..recordings.log import IngestLog
-from ..recordings.names import declared_unit
-from ..recordings.parts import shaped
 from ..recordings.table import Table
 from ..schemas import channels as ch
 from ..schemas.errors import InputError

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from ..models.physics.control import Turbine
 from ..models.physics.loss import estimate_loss, tabulate_loss
 from ..models.physics.signature import derive_signature
-from ..recordings.description import read_model
+from ..recordings.decks.description import read_model
 from ..schemas.errors import InputError
 from ..schemas.loss import Loss, LossCurve
 from ..schemas.signature import Signature

@@ -10,7 +10,7 @@ from ..gateways.claims import Claims
 from ..gateways.client import check_id
 from ..gateways.sources.base import Source
 from ..gateways.sources.device import Device
-from ..recordings.units import factor
+from ..recordings.columns.units import factor
 from ..schemas import channels as ch
 from ..schemas.errors import InputError, needs_extra
 from ..schemas.settings import Settings

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from math import ceil
 from typing import Final
 
+from ..recordings.columns.unused import unused_note
 from ..recordings.log import MAX_REMEMBERED, IngestLog
-from ..recordings.unused import unused_note
 from ..report.trace import Trace
 from ..schemas.diagnoses import Alarm, Diagnosis
 from ..schemas.features import Features

@@ -9,8 +9,8 @@ from typing import Final, NamedTuple
 from ..schemas.errors import InputError
 from ..schemas.notes import Note
 from ..schemas.settings.recording import RecordingSettings
+from .columns.labels import same_id, turbine_in
 from .formats import BLADED_SUFFIX, open_table, packed
-from .labels import same_id, turbine_in
 from .limits import MAX_FILES, enforce
 from .table import Table
 

@@ -7,7 +7,7 @@ from typing import Final
 
 from ..schemas.errors import InputError
 from ..schemas.inversion import MeasuredPhasor
-from .small_table import number_in, read_small_table
+from .formats.small_table import number_in, read_small_table
 
 MAX_ROWS: Final = 300
 _REQUIRED: Final = ("wind_speed_m_s", "channel", "amplitude", "phase_deg")

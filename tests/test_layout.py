@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -19,14 +21,12 @@ PARTS = {
     "report": {"schemas", "models"},
 }
 MAY_IMPORT = PARTS | {"jobs": {*PARTS}, "api": {*PARTS, "jobs"}, "cli": {*PARTS, "jobs", "api"}}
-FORWARDS = ROOT / "streams" / "gateway_client.py"
-"""A released name's old home."""
 IMPURE = {"time", "datetime", "os", "pathlib", "asyncio", "random", "faust", "kafka", "redis"}
 
 
 def imports(folder):
     """Each file with the full dotted names that it imports."""
-    for path in sorted(set((ROOT / folder).rglob("*.py")) - {FORWARDS}):
+    for path in sorted((ROOT / folder).rglob("*.py")):
         package = ("rotortrim", *path.relative_to(ROOT).parts[:-1])
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
@@ -49,6 +49,33 @@ def test_a_layer_imports_only_those_below_it_and_relatively(layer):
     assert [path.name for path, _, relative in own if not relative] == []
 
 
+def imported_files():
+    """Pairs of a file and one that it imports, also within a function."""
+    for path, name, _ in (each for layer in MAY_IMPORT for each in imports(layer)):
+        if name[0] == "rotortrim":
+            whole = ROOT.joinpath(*name[1:])
+            places = (whole, whole.parent)  # The last name is a module, or something in one.
+            files = (f for at in places for f in (at.with_suffix(".py"), at / "__init__.py"))
+            yield path.relative_to(ROOT), next(filter(Path.exists, files)).relative_to(ROOT)
+
+
+def test_no_files_import_each_other_however_indirectly():
+    graph = defaultdict(set)
+    for path, imported in imported_files():
+        graph[path].add(imported)
+    assert Path("report/page.py") in graph[Path("report/document.py")]
+    TopologicalSorter(graph).prepare()  # It raises CycleError, which names the cycle.
+
+
+def test_nor_do_the_folders_within_a_layer():
+    graph = defaultdict(set)
+    for path, imported in imported_files():
+        if min(len(path.parts), len(imported.parts)) > 2 and path.parent != imported.parent:
+            graph[path.parent].add(imported.parent)
+    assert Path("recordings/columns") in graph[Path("recordings/formats")]
+    TopologicalSorter(graph).prepare()
+
+
 @pytest.mark.parametrize(
     "folder", ["models", "streams/features", "streams/detect", "streams/rebalance"]
 )
@@ -66,9 +93,8 @@ def test_the_layout_names_every_package():
     assert {path.parent.name for path in ROOT.glob("*/py.typed")} == set(MAY_IMPORT)
 
 
-@pytest.mark.parametrize("path", [FORWARDS, ROOT / "api" / "__init__.py"])
-def test_a_facade_only_passes_names_on(path):
-    tree = ast.parse(path.read_text(encoding="utf-8"))
+def test_the_facade_only_passes_names_on():
+    tree = ast.parse((ROOT / "api" / "__init__.py").read_text(encoding="utf-8"))
     defined = [n.name for n in ast.walk(tree) if isinstance(n, ast.FunctionDef | ast.ClassDef)]
     assert set(defined) <= {"__getattr__", "__dir__"}
     assert [each.name for each in (ROOT / "api").glob("*.py")] == ["__init__.py"]

@@ -13,12 +13,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...models.arrays import FloatArray
-from ...recordings.derived import Channels
+from ...recordings.columns.derived import Channels
+from ...recordings.columns.unused import unused_note
 from ...recordings.files import list_recordings, open_tables
 from ...recordings.log import IngestLog
 from ...recordings.table import Table
-from ...recordings.unused import unused_note
-from ...recordings.windows import windows
+from ...recordings.timing.windows import windows
 from ...schemas import channels as ch
 from ...schemas.errors import InputError
 from ...schemas.frames import SAMPLE_BYTES, Frame

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...models.arrays import FloatArray
 from ...models.sensors.spikes import spikes_in
+from ...recordings.columns.samples import HEADING, Samples
 from ...recordings.log import IngestLog
-from ...recordings.samples import HEADING, Samples
 from ...schemas import channels as ch
 from ...schemas.settings.recording import PULSE
 

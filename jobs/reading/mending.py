@@ -4,12 +4,12 @@ import numpy as np
 
 from ...models.arrays import FloatArray
 from ...models.sensors.spikes import spikes_in
-from ...recordings import derived
-from ...recordings.axes import into_nacelle_axes
-from ...recordings.derived import Channels
+from ...recordings.columns import derived
+from ...recordings.columns.axes import into_nacelle_axes
+from ...recordings.columns.derived import Channels
 from ...recordings.log import IngestLog
-from ...recordings.resampling import evenly, with_stamps_settled
-from ...recordings.windows import Window
+from ...recordings.timing.resampling import evenly, with_stamps_settled
+from ...recordings.timing.windows import Window
 from ...schemas import channels as ch
 from ...schemas.settings import TurbineSettings
 from ...schemas.settings.recording import PULSE

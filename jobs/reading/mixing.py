@@ -5,7 +5,7 @@ from itertools import combinations
 from statistics import median
 from typing import Final
 
-from ...recordings.labels import same_id
+from ...recordings.columns.labels import same_id
 from ...recordings.log import Break, IngestLog
 from ...schemas.notes import Note
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from ...recordings.aligning import Beside
-from ...recordings.clock import Clock, Piece
-from ...recordings.joining import stretches
+from ...recordings.columns.parts import Part, parts_of
+from ...recordings.columns.samples import Samples, read_samples
 from ...recordings.log import IngestLog
-from ...recordings.parts import Part, parts_of
-from ...recordings.samples import Samples, read_samples
 from ...recordings.table import Table
+from ...recordings.timing.aligning import Beside
+from ...recordings.timing.clock import Clock, Piece
+from ...recordings.timing.joining import stretches
 from ...schemas.errors import InputError
 from ...schemas.settings.recording import RecordingSettings
 from .holds import Holds

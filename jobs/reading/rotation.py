@@ -6,10 +6,11 @@ import numpy as np
 
 from ...models.arrays import FloatArray
 from ...models.signals import azimuth_repair, azimuth_sources
-from ...recordings.derived import Channels, drop, spread
+from ...recordings.columns.derived import Channels, drop, spread
+from ...recordings.columns.samples import filled
 from ...recordings.log import IngestLog
-from ...recordings.resampling import filled, resample
-from ...recordings.windows import Window
+from ...recordings.timing.resampling import resample
+from ...recordings.timing.windows import Window
 from ...schemas import channels as ch
 from ...schemas.errors import InputError
 from ...schemas.settings import TurbineSettings

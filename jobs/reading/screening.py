@@ -9,8 +9,8 @@ import numpy as np
 from ...models.arrays import FloatArray
 from ...models.sensors.dropouts import find_dropouts
 from ...models.sensors.spikes import REACH, judged_rows, smallest_spike
+from ...recordings.columns.samples import HEADING, Samples
 from ...recordings.log import IngestLog
-from ...recordings.samples import HEADING, Samples
 from ...schemas import channels as ch
 from ...schemas.settings.recording import PULSE
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...models.arrays import FloatArray
 from ...models.signals.speed_from_spectrum import MIN_CONTRAST, SEGMENT_S, track_speed
-from ...recordings.derived import Channels, spread
+from ...recordings.columns.derived import Channels, spread
+from ...recordings.columns.samples import filled
 from ...recordings.log import IngestLog
-from ...recordings.resampling import filled
 from ...schemas import channels as ch
 from ...schemas.settings import TurbineSettings
 

@@ -17,11 +17,11 @@ from openpyxl import load_workbook
 from ...schemas.errors import InputError
 from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
-from ..cells import cell_reader, decimal_mark
-from ..header import TOP_ROWS, Header, find_header
+from ..columns.names import recognise
 from ..limits import MAX_COLUMNS, MAX_WORKBOOK_BYTES, enforce, enforce_unpacked
-from ..names import recognise
 from ..table import Floats, Table, chunk_rows
+from .cells import cell_reader, decimal_mark
+from .header import TOP_ROWS, Header, find_header
 
 _LAST_ROW: Final = 2**20
 """Excel's own."""

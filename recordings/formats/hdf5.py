@@ -12,10 +12,10 @@ import h5py
 import numpy as np
 
 from ...schemas.settings.recording import RecordingSettings
+from ..columns.series import RATES, STARTS, STEPS, Series, table_of_series
 from ..limits import MAX_COLUMNS, enforce, enforce_rows, enforce_unpacked
-from ..series import RATES, STARTS, STEPS, Series, table_of_series
-from ..stamps import stamp_s
 from ..table import Column, Floats, Table, row_ranges
+from ..timing.stamps import stamp_s
 
 _NAME_ATTRIBUTES: Final = ("columns", "column_names", "channels", "channel_names", "names")
 _TICKS_PER_SECOND: Final = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}

@@ -12,11 +12,11 @@ import pandas as pd
 
 from ...schemas.errors import InputError
 from ...schemas.settings.recording import RecordingSettings
-from ..clock import DATED_S
-from ..series import table_of_series
-from ..spool import Spool
-from ..stamps import stamp_s
+from ..columns.series import table_of_series
+from ..columns.spool import Spool
 from ..table import CHUNK_ROWS, Column, Floats, Table
+from ..timing.clock import DATED_S
+from ..timing.stamps import stamp_s
 from .text import open_as_text
 
 _X: Final = "X_Value"

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from ...schemas.settings.recording import RecordingSettings
+from ..columns.series import RATES, STARTS, STEPS, Series, table_of_series
+from ..columns.spool import Spool
 from ..limits import MAX_ROWS, enforce, enforce_rows, enforce_unpacked
-from ..series import RATES, STARTS, STEPS, Series, table_of_series
-from ..spool import Spool
 from ..table import Column, Table
 
 _NAMES: Final = re.compile("(?:channel|column|signal|var)?_?(?:names?|labels?)|channels|columns")

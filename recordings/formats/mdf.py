@@ -11,7 +11,7 @@ import numpy as np
 from asammdf import MDF
 
 from ...schemas.settings.recording import RecordingSettings
-from ..series import Series, table_of_series
+from ..columns.series import Series, table_of_series
 from ..table import Column, Table
 
 logging.getLogger("asammdf").setLevel(logging.CRITICAL)

@@ -47,7 +47,7 @@ def _column(name: object, array: np.ndarray) -> Column:
     column = Column(next(texts), next(texts), stamped=array.dtype.kind in "mM")
     if array.dtype.kind not in "OU":
         return column
-    from ..cells import described
+    from .cells import described
 
     return described(column, map(str, array[:20]))
 
@@ -62,7 +62,7 @@ def _reader(
         return lambda part: part.astype(np.float64)
     import pandas as pd
 
-    from ..cells import cell_reader
+    from .cells import cell_reader
 
     convert = cell_reader(column, ".", settings, notes)
     return lambda part: convert(pd.Series(part))

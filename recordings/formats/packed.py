@@ -15,8 +15,8 @@ from typing import IO, Any, Final
 from ...schemas.errors import InputError
 from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
+from ..columns.spool import Spool
 from ..limits import MAX_FILE_BYTES, MAX_FILES, enforce, enforce_unpacked
-from ..spool import Spool
 from ..table import Floats, Table
 from . import blamed_on, open_table
 

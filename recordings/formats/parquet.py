@@ -83,7 +83,7 @@ def _column(field: Any, texts: list[str] | None) -> Column:
     column = Column(field.name, unit, stamped=stamped)
     if texts is None:
         return column
-    from ..cells import described
+    from .cells import described
 
     return described(column, texts)
 
@@ -95,7 +95,7 @@ def _reader(
         ticks = _TICKS_PER_SECOND[field.type.unit] if column.stamped else 1
         return lambda array: _numbers(array.cast(pa.int64()) if column.stamped else array) / ticks
     # Only text needs pandas, whose import takes longer than reading an hour of numbers.
-    from ..cells import cell_reader
+    from .cells import cell_reader
 
     convert = cell_reader(column, ".", settings, notes)
     return lambda array: convert(_texts(array, path))

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..small_table import number_in
 from ..table import Floats
+from .small_table import number_in
 from .text import open_as_text
 
 

@@ -11,7 +11,7 @@ from nptdms.scaling import get_scaling
 
 from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
-from ..series import Series, table_of_series
+from ..columns.series import Series, table_of_series
 from ..table import Column, Table
 
 _EPOCH: Final = np.datetime64(0, "us")

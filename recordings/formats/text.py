@@ -15,10 +15,10 @@ from ...schemas.errors import InputError
 from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
 from ...schemas.text import encoding_of
-from ..cells import cell_reader, decimal_mark
-from ..header import TOP_ROWS, Header, find_header, value_share
 from ..limits import MAX_COLUMNS, MAX_LINE_CHARS, enforce
 from ..table import CHUNK_ROWS, Column, Floats, Table
+from .cells import cell_reader, decimal_mark
+from .header import TOP_ROWS, Header, find_header, value_share
 
 SPACES: Final = " "
 _DELIMITERS: Final = ("\t", ";", ",", "|", SPACES)

@@ -9,11 +9,11 @@ from pyuff import UFF
 
 from ...schemas.errors import InputError
 from ...schemas.settings.recording import RecordingSettings
-from ..names import recognise
-from ..series import Series, table_of_series
-from ..spool import Spool
+from ..columns.names import recognise
+from ..columns.series import Series, table_of_series
+from ..columns.spool import Spool
+from ..columns.units import factor
 from ..table import Column, Table
-from ..units import factor
 
 _FUNCTION, _GENERAL, _TIME_RESPONSE, _TIME_AXIS = 58, 0, 1, 17
 _NAMES: Final = ("id1", "ordinate_axis_lab", "rsp_ent_name")

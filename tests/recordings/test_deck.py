@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from benchmarks.physics_cases import EXAMPLE
 from rotortrim.models.physics.blade import mesh_blade
-from rotortrim.recordings.description import read_model
+from rotortrim.recordings.decks.description import read_model
 from rotortrim.schemas.errors import InputError
 from tests.records.deck import write_deck
 

@@ -12,7 +12,7 @@ from benchmarks import spoilings
 from rotortrim.api import InputError, Settings, analyze, inspect
 from rotortrim.jobs.reading.frames import read_frames
 from rotortrim.recordings.manifest import Entry
-from rotortrim.recordings.stamps import stamp_s
+from rotortrim.recordings.timing.stamps import stamp_s
 from tests.recordings.known_fault import (
     ACCELS,
     EDGE,

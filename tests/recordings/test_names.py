@@ -1,8 +1,8 @@
 import pytest
 
-from rotortrim.recordings.names import recognise
+from rotortrim.recordings.columns.names import recognise
+from rotortrim.recordings.columns.units import factor
 from rotortrim.recordings.table import Column
-from rotortrim.recordings.units import factor
 from rotortrim.schemas.settings.recording import ROLES
 
 

@@ -3,7 +3,7 @@ import pytest
 from benchmarks.physics_cases import EXAMPLE
 from benchmarks.physics_records import recorded_turbine
 from rotortrim.models.physics.control import Turbine
-from rotortrim.recordings.description import read_model
+from rotortrim.recordings.decks.description import read_model
 
 
 @pytest.fixture(scope="session")

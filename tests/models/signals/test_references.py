@@ -7,7 +7,7 @@ from rotortrim.models.sensors.spikes import find_spikes, judged_rows
 from rotortrim.models.signals import azimuth_repair, azimuth_sources
 from rotortrim.models.signals.smoothing import running_mean, wrapped
 from rotortrim.models.signals.speed_from_spectrum import track_speed
-from rotortrim.recordings.bridging import bridge
+from rotortrim.recordings.timing.bridging import bridge
 
 TIME = np.arange(6000) / 10
 SPEED = 1.1 + 0.1 * np.sin(TIME / 20)

@@ -1,0 +1,1 @@
+"""From a table's columns to one turbine's channels: names, units, layouts and owners."""

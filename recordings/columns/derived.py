@@ -1,0 +1,94 @@
+"""Channels made from other columns, and channels that are dead."""
+
+from typing import Final
+
+import numpy as np
+
+from ...schemas import channels as ch
+from ...schemas.settings.recording import COLLECTIVE_PITCH, PULSE
+from ..log import IngestLog
+from ..table import Floats
+
+Channels = dict[str, Floats]
+
+_FAINT: Final = 0.05  # our choice
+"""A sensor that moves this little beside its twins reads only its own noise."""
+_TWINS: Final = (
+    *(
+        ch.root_channels(axis, ch.MAX_BLADES)
+        for axis in ("flap", "edge", "out_of_plane", "in_plane")
+    ),
+    (ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT),
+)
+_MAY_REST: Final = {*ch.OPERATING_CHANNELS, COLLECTIVE_PITCH, PULSE}
+
+
+def spread(values: Floats) -> float:
+    """The range of the values that there are."""
+    known = values[np.isfinite(values)]
+    return float(np.ptp(known)) if len(known) else 0.0
+
+
+def drop(channels: Channels, name: str, why: str, log: IngestLog) -> None:
+    del channels[name]
+    log.warn(
+        "dead_channel", f"{name} {why}, and is left out where it does. Check that sensor.", key=name
+    )
+
+
+def drop_empty(channels: Channels, log: IngestLog) -> None:
+    for name in [name for name, values in channels.items() if np.isfinite(values).sum() < 4]:
+        drop(channels, name, "holds no values", log)
+
+
+def drop_dead(channels: Channels, log: IngestLog) -> None:
+    """For a stretch in which the rotor turns, so that every sensor should move."""
+    for name in [name for name in channels if name not in _MAY_REST and not name.endswith("_rpm")]:
+        if spread(channels[name]) == 0:
+            drop(channels, name, "never changes", log)
+    for twins in _TWINS:
+        swings = {name: np.nanstd(channels[name]) for name in twins if name in channels}
+        for name, swing in swings.items():
+            if swing < _FAINT * max(swings.values()):
+                drop(channels, name, "hardly moves beside its like", log)
+    if ch.WIND in channels and np.nanmax(channels[ch.WIND]) <= 0:
+        drop(channels, ch.WIND, "shows no wind while the rotor turns", log)
+    if ch.DENSITY in channels and not 0.6 < np.nanmedian(channels[ch.DENSITY]) < 1.7:
+        drop(channels, ch.DENSITY, "is no density of air", log)
+
+
+def complete_pitch(channels: Channels, blades: int, log: IngestLog) -> None:
+    """Give every blade a pitch. One that is absent or stuck would pass for a trim."""
+    names = ch.pitch_channels(blades)
+    collective = channels.pop(COLLECTIVE_PITCH, None)
+    travel = {name: spread(channels[name]) for name in names if name in channels}
+    for name in travel:
+        if travel[name] == 0 and sum(moved > 1 for moved in travel.values()) == len(travel) - 1 > 0:
+            drop(channels, name, "stands still while the other blades pitch", log)
+    present = [channels[name] for name in names if name in channels]
+    if present:
+        collective = np.mean(present, axis=0)
+    if collective is not None and len(present) < blades:
+        channels |= {name: collective for name in names if name not in channels}
+        log.warn(
+            "pitch_incomplete",
+            "Not every blade's pitch is recorded, so a trim that is in force may not show.",
+        )
+
+
+def name_lone_moments(channels: Channels, log: IngestLog) -> None:
+    """The stages turn out-of-plane and in-plane moments by the pitch, but only with all three."""
+    for blade in range(1, ch.MAX_BLADES + 1):
+        plane = (f"out_of_plane{blade}_knm", f"in_plane{blade}_knm")
+        own = (f"flap{blade}_knm", f"edge{blade}_knm")
+        if channels.keys() >= {*plane, f"pitch{blade}_deg"} and channels.keys().isdisjoint(own):
+            continue
+        for given, name in zip(plane, own, strict=True):
+            values = channels.pop(given, None)
+            if values is not None and name not in channels:
+                channels[name] = values
+                log.warn(
+                    "rotor_plane_moments",
+                    "Moments out of and in the rotor's plane stand in for flap and edge, which "
+                    "they equal only at zero pitch. With both, and the pitch, they can be turned.",
+                )
