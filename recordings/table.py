@@ -1,6 +1,6 @@
 """What every file format is read as: named columns, and their numbers a chunk at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
@@ -29,6 +29,33 @@ class Words(dict[str, int]):
         return self.setdefault(text, len(self))
 
 
+class Date(NamedTuple):
+    text: str
+    numbers: tuple[int, int]
+    """Its day and month, in either order."""
+    spans: tuple[tuple[float, float], ...]
+    """Its first and last time if the month comes first, and if the day does."""
+
+
+@dataclass
+class Days:
+    """What a column has shown of dates whose day and month could be each other."""
+
+    seen: dict[Hashable, Date] = field(default_factory=dict)
+    day_first: bool | None = None
+
+    @property
+    def doubt(self) -> str:
+        """Why it cannot be read, once all of it was seen."""
+        unclear = (date.text for date in self.seen.values() if date.numbers[0] != date.numbers[1])
+        if self.day_first is not None or not (date := next(unclear, "")):
+            return ""
+        return (
+            f"the date {date} is ambiguous, and no other row shows whether its day or its month "
+            "comes first. Set recording.day_first to true or false."
+        )
+
+
 class Column(NamedTuple):
     name: str
     unit: str = ""
@@ -41,6 +68,8 @@ class Column(NamedTuple):
     """It is its group's time, whatever its name."""
     words: Words | None = None
     """Set if it holds labels as text."""
+    days: Days | None = None
+    """Set if it holds dates such as 01/02/2024."""
     problem: str = ""
     """Why its values are not in its unit."""
 

@@ -9,6 +9,7 @@ from ...recordings.log import IngestLog
 from ...recordings.table import Table
 from ...recordings.timing.aligning import Beside
 from ...recordings.timing.clock import Clock, Piece
+from ...recordings.timing.day_order import settle_day_order
 from ...recordings.timing.joining import stretches
 from ...schemas.errors import InputError
 from ...schemas.settings.recording import RecordingSettings
@@ -20,7 +21,8 @@ def pieces(
     tables: Iterable[Table], settings: RecordingSettings, turbine: str, log: IngestLog
 ) -> Iterator[tuple[str, Piece]]:
     """Each with its file's label."""
-    clock, begun = Clock(log), set[str]()
+    clock, begun, tables = Clock(log), set[str](), list(tables)
+    settle_day_order(tables, settings.day_first)
 
     def read(part: Part) -> Iterator[Samples]:
         yield from screened(read_samples(part.table, part.layout, settings, log), log)

@@ -109,6 +109,9 @@ def _layout(
             layout.sources[role] = source._replace(sign=match.sign, tower_fixed=fixed)
     if TIME in layout.sources:
         layout.date = _date_column(table, among, layout.sources[TIME].column)
+        dated = table.columns[layout.sources[TIME].column if layout.date is None else layout.date]
+        if dated.days and dated.days.doubt:
+            layout.ambiguities["date"] = dated.days.doubt
     return layout
 
 

@@ -47,6 +47,7 @@ def widened(table: Table, settings: RecordingSettings) -> Table:
                 )
                 columns[mark] = Column(name, "".join(units))
             spool.add(mark, rows[:, 3:].sum(axis=1), rows[:, 2])
-    series = spool.series(columns, table.columns[times[0]]) if columns else []
+    clock = table.columns[times[0]]._replace(days=table.columns[times[-1]].days)
+    series = spool.series(columns, clock) if columns else []
     wide = table_of_series(table.label, f"{table.format}, long format", series, notes=table.notes)
     return replace(wide, turbine=table.turbine, subfolder=table.subfolder)

@@ -9,13 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError
-from ...schemas.notes import Note
-from ...schemas.settings.recording import RecordingSettings
 from ..columns.labels import kind_of
 from ..columns.names import recognise
 from ..columns.units import is_unit
-from ..table import Column, Floats, Words
-from ..timing.stamps import StampReader, is_stamp
+from ..table import Column, Days, Floats, Words
+from ..timing.stamps import DAY_AND_MONTH, is_stamp, read_stamps
 
 _NUMBER: Final = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
 _NEGATIVE: Final = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
@@ -73,18 +71,17 @@ def described(column: Column, texts: Iterable[str]) -> Column:
     """A column that is read from text, with what its first cells show: stamps, or labels."""
     cells = [cell for cell in texts if not is_missing(cell)]
     if 2 * sum(map(is_stamp, cells)) > len(cells):
-        return column._replace(stamped=True)
+        may_swap = any(DAY_AND_MONTH.match(cell.strip()) for cell in cells)
+        return column._replace(stamped=True, days=Days() if may_swap else None)
     is_text = bool(cells) and not any(map(is_number, cells))
     labels = kind_of(column) != "value" and (kind_of(column) or is_text) and not recognise(column)
     return column._replace(words=Words()) if labels else column
 
 
-def cell_reader(
-    column: Column, decimal: str, settings: RecordingSettings, notes: list[Note]
-) -> Callable[["pd.Series"], Floats]:
+def cell_reader(column: Column, decimal: str) -> Callable[["pd.Series"], Floats]:
     """What turns a column's cells into numbers, or its time stamps into seconds."""
     if column.stamped:
-        return StampReader(settings.day_first, notes)
+        return lambda cells: read_stamps(cells, column.days)
     if (words := column.words) is not None:
         return lambda cells: _to_words(cells, words)
     return lambda cells: _to_numbers(cells, decimal, column.unit)

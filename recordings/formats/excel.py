@@ -46,7 +46,7 @@ def open_excel(path: Path, settings: RecordingSettings) -> Table:
         return pd.Series(list(map(_text, values)) if columns[index].stamped else values)
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
-        readers = {i: cell_reader(columns[i], decimal, settings, notes) for i in wanted}
+        readers = {i: cell_reader(columns[i], decimal) for i in wanted}
         with _workbook(path) as book:
             rows = filter(None, islice(_rows(book[title], path), header.first_row, None))
             while batch := list(islice(rows, chunk_rows(len(columns)))):

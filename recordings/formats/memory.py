@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...schemas.errors import InputError
-from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
 from ..table import Column, Floats, Table, row_ranges
 
@@ -22,15 +21,14 @@ def table_of(data: Any, label: str, settings: RecordingSettings) -> Table:
     if len(shapes) != 1 or len(next(iter(shapes))) != 1:
         found = ", ".join(map(str, sorted(shapes))) or "none"
         raise InputError(f"{label}: needs one-dimensional arrays of one length, but has {found}.")
-    notes: list[Note] = []
     columns = [_column(name, array) for (name, _), array in zip(named, arrays, strict=True)]
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
-        readers = {i: _reader(arrays[i], columns[i], settings, notes) for i in wanted}
+        readers = {i: _reader(arrays[i], columns[i]) for i in wanted}
         for start, stop in row_ranges(len(arrays[0])):
             yield np.column_stack([readers[i](arrays[i][start:stop]) for i in wanted])
 
-    return Table(label, "arrays", columns, read, len(arrays[0]), notes)
+    return Table(label, "arrays", columns, read, len(arrays[0]))
 
 
 def _array(values: Any) -> np.ndarray:
@@ -52,9 +50,7 @@ def _column(name: object, array: np.ndarray) -> Column:
     return described(column, map(str, array[:20]))
 
 
-def _reader(
-    array: np.ndarray, column: Column, settings: RecordingSettings, notes: list[Note]
-) -> Callable[[np.ndarray], Floats]:
+def _reader(array: np.ndarray, column: Column) -> Callable[[np.ndarray], Floats]:
     if array.dtype.kind in "mM":
         zero = np.zeros(1, array.dtype)
         return lambda part: (part - zero) / np.timedelta64(1, "s")
@@ -64,5 +60,5 @@ def _reader(
 
     from .cells import cell_reader
 
-    convert = cell_reader(column, ".", settings, notes)
+    convert = cell_reader(column, ".")
     return lambda part: convert(pd.Series(part))

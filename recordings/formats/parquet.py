@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...schemas.errors import InputError
-from ...schemas.notes import Note
 from ...schemas.settings.recording import RecordingSettings
 from ..limits import MAX_COLUMNS, MAX_LINE_CHARS, enforce, enforce_unpacked
 from ..table import CHUNK_ROWS, Column, Floats, Table
@@ -41,7 +40,6 @@ def open_parquet(path: Path, settings: RecordingSettings) -> Table:
     texts = {n: _texts(first[n], path).dropna().tolist() for n in worded if first}
     columns = [_column(field, texts.get(field.name)) for field in fields]
     names = [field.name for field in fields]
-    notes: list[Note] = []
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
         for index in wanted:
@@ -51,13 +49,13 @@ def open_parquet(path: Path, settings: RecordingSettings) -> Table:
                 raise InputError(
                     f"{path}: {names[index]!r} holds lists or records. Give each sample a row."
                 )
-        readers = [_reader(path, fields[i], columns[i], settings, notes) for i in wanted]
+        readers = [_reader(path, fields[i], columns[i]) for i in wanted]
         chosen = [names[index] for index in wanted]
         for batch in batches(CHUNK_ROWS, list(dict.fromkeys(chosen))):
             pairs = zip(readers, chosen, strict=True)
             yield np.column_stack([reader(batch.column(name)) for reader, name in pairs])
 
-    return Table(str(path), "Parquet", columns, read, facts.num_rows, notes)
+    return Table(str(path), "Parquet", columns, read, facts.num_rows)
 
 
 def _is_text(field: Any) -> bool:
@@ -88,16 +86,14 @@ def _column(field: Any, texts: list[str] | None) -> Column:
     return described(column, texts)
 
 
-def _reader(
-    path: Path, field: Any, column: Column, settings: RecordingSettings, notes: list[Note]
-) -> Callable[[Any], Floats]:
+def _reader(path: Path, field: Any, column: Column) -> Callable[[Any], Floats]:
     if not _is_text(field):
         ticks = _TICKS_PER_SECOND[field.type.unit] if column.stamped else 1
         return lambda array: _numbers(array.cast(pa.int64()) if column.stamped else array) / ticks
     # Only text needs pandas, whose import takes longer than reading an hour of numbers.
     from .cells import cell_reader
 
-    convert = cell_reader(column, ".", settings, notes)
+    convert = cell_reader(column, ".")
     return lambda array: convert(_texts(array, path))
 
 

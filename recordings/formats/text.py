@@ -40,7 +40,7 @@ def open_text(path: Path, settings: RecordingSettings) -> Table:
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
         columns = dialect.header.columns
-        readers = {i: cell_reader(columns[i], dialect.decimal, settings, notes) for i in wanted}
+        readers = {i: cell_reader(columns[i], dialect.decimal) for i in wanted}
         with open_as_text(path) as file:
             lines = islice(_lines(file, path), dialect.skipped_lines, None)
             while batch := _take(lines, CHUNK_ROWS):

@@ -13,6 +13,8 @@ import pytest
 from rotortrim.api import InputError, Settings, inspect
 from rotortrim.jobs.reading.frames import read_frames
 from rotortrim.recordings.log import IngestLog
+from rotortrim.recordings.timing.stamps import is_stamp, stamp_s
+from rotortrim.schemas.settings.recording import RecordingSettings
 from tests.recordings.known_fault import analysed, codes, record, warned
 
 OCTOBER_S, DECEMBER_S = 1_790_812_800, 1_796_083_200
@@ -185,3 +187,73 @@ def test_a_bad_compressed_file_is_refused_by_its_own_name(content, cause, tmp_pa
     (path := tmp_path / "bad.csv.gz").write_bytes(content())
     with pytest.raises(InputError, match=f"bad.csv.gz: {cause}"):
         inspect(path)
+
+
+def spelt(path, pattern, start, rows=600):
+    data = sound()[:rows]
+    moments = pd.Timestamp(start) + pd.to_timedelta(np.arange(rows) * 100, unit="ms")
+    data.assign(time_s=moments.strftime(pattern)).to_csv(path, index=False)
+    return [pd.Timestamp(start, tz="UTC").timestamp() + seconds for seconds in (0, rows / 10)]
+
+
+DAY_FIRST, MONTH_FIRST = "%d/%m/%Y %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f %p"
+
+
+@pytest.mark.parametrize("pattern", [DAY_FIRST, MONTH_FIRST, "%d-%m-%y %H:%M:%S,%f"])
+@pytest.mark.parametrize(
+    "starts",
+    [
+        ["2024-03-25 13:00"],
+        ["2024-03-03 00:10"],
+        ["2024-02-01 23:59:30"],
+        ["2024-02-01 23:59", "2024-02-02 00:20"],
+        ["2024-02-03 12:00", "2024-03-02 12:00", "2024-03-13 12:00"],
+    ],
+    ids=["a late day", "no matter", "midnight", "midnight between files", "another file"],
+)
+def test_other_rows_show_whether_the_day_comes_first(starts, pattern, tmp_path):
+    spans = [spelt(tmp_path / f"{9 - n}.csv", pattern, start) for n, start in enumerate(starts)]
+    assert stretches(tmp_path) == spans
+
+
+@pytest.mark.parametrize("pattern", [DAY_FIRST, MONTH_FIRST])
+def test_a_date_that_nothing_settles_is_refused_until_the_settings_say(pattern, tmp_path):
+    """Read the other way round, these are two days in a row."""
+    start_s, _ = spelt(tmp_path / "1.csv", pattern, "2024-02-01 10:00")
+    spelt(tmp_path / "2.csv", pattern, "2024-03-01 09:00")
+    with pytest.raises(InputError, match=r"1.csv: the date 0./0./2024 is amb.*recording.day_first"):
+        stretches(tmp_path)
+    settings = Settings(recording=RecordingSettings(day_first=pattern == DAY_FIRST))
+    assert next(read_frames([tmp_path], settings, "T")).start_s == start_s
+
+
+def test_an_ambiguous_date_that_is_not_the_time_does_no_harm(tmp_path):
+    sound().assign(serviced="01/02/2024").to_csv(tmp_path / "1.csv", index=False)
+    assert stretches(tmp_path) == BOTH[:1]
+
+
+@pytest.mark.parametrize(
+    ("stamp", "iso"),
+    [
+        ("01.02.2024 13:00:05,25", "2024-02-01 13:00:05.25"),
+        ("2024/02/01 13:00:05:250", "2024-02-01 13:00:05.25"),
+        ("2024-02-01_13:00:05", "2024-02-01 13:00:05"),
+        ("20240201T13:00:05z", "2024-02-01 13:00:05"),
+        ("01-Feb-24 1:00:05.5 p.m.", "2024-02-01 13:00:05.5"),
+        ("Feb 1, 2024, 12:00:05 AM", "2024-02-01 00:00:05"),
+        ("31.01.2024 24:00:00", "2024-02-01"),
+        ("1. Feb 2024 13:00 (cet)", "2024-02-01 12:00"),
+        ("01.02.2024 13:00:05 GMT-03:30", "2024-02-01 16:30:05"),
+        ("13:00:05", "1970-01-01 13:00:05"),
+        ("1:00 PM", "1970-01-01 13:00"),
+        ("49:00:05.5", "1970-01-03 01:00:05.5"),
+        ("59:05.5", "1970-01-01 00:59:05.5"),
+    ],
+)
+def test_a_stamp_is_read_as_it_was_meant(stamp, iso):
+    assert stamp_s(stamp) == pd.Timestamp(iso, tz="UTC").timestamp()
+
+
+@pytest.mark.parametrize("cell", ["12.5", "1.234.567", "May", "WT 05", "10.0.0.1", "1-2", "3 m"])
+def test_numbers_and_labels_are_no_stamps(cell):
+    assert not is_stamp(cell)

@@ -12,7 +12,6 @@ from tests.recordings.known_fault import (
     assert_finds_the_fault,
     clean,
     record,
-    warned,
 )
 
 UNITS = {
@@ -118,15 +117,6 @@ def test_a_file_gives_the_clean_answer_however_it_was_saved(habit, tmp_path):
     assert found.recorded_s == pytest.approx(300, abs=0.15)
     assert found.rotor_speed_rpm == pytest.approx(short().rotor_speed_rpm.mean(), abs=0.05)
     assert found.channels == true.channels
-
-
-def test_a_day_that_could_be_a_month_is_named_until_the_settings_say(tmp_path):
-    path = tmp_path / "dates.csv"
-    path.write_text(csv(stamped("%d/%m/%Y %H:%M:%S.%f", "2024-02-01")))
-    found = analysed(path)
-    assert_finds_the_fault(found)
-    assert warned(found, "01/02/2024 is ambiguous")
-    assert not warned(analysed(path, {"day_first": True}), "ambiguous")
 
 
 def test_two_columns_of_one_name_are_refused_until_one_is_chosen(tmp_path):
