@@ -21,7 +21,7 @@ from ...connections.redis import connect_redis, once, redis_errors
 from ...connections.topics import ensure_topics
 from ...schemas.errors import InputError
 from ...schemas.settings import Settings
-from .faust_hooks import Batch, BatchApp, BatchSchema, NoTables
+from .faust_hooks import Batch, BatchApp, BatchSchema
 from .metrics import Metrics
 from .records import Group
 from .reloading import Reloader
@@ -84,7 +84,6 @@ class Agents:
         app = BatchApp(
             self._settings.kafka.prefix,
             broker="kafka://",  # Selects the driver. The address is in consumer_options.
-            TableManager=NoTables,
             agent_supervisor=CrashingSupervisor,
             topic_allow_declare=False,
             topic_disable_leader=True,

@@ -16,7 +16,6 @@ import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.errors import KafkaError
-from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage, Message
 
@@ -168,13 +167,6 @@ class BatchConsumer(driver.Consumer):
 
 class _Transport(driver.Transport):
     Consumer = BatchConsumer
-
-
-class NoTables(TableManager):
-    async def on_start(self) -> None:
-        """Faust's own first waits a second for tables to be declared."""
-        await self._update_channels()
-        await self.recovery.start()
 
 
 class BatchApp(faust.App):

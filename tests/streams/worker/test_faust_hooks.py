@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from rotortrim.connections.topics import ensure_topics, topic_names
 from rotortrim.streams.worker.aiokafka_hooks import abandon
-from rotortrim.streams.worker.faust_hooks import Batch, BatchApp, BatchSchema, NoTables
+from rotortrim.streams.worker.faust_hooks import Batch, BatchApp, BatchSchema
 
 pytestmark = pytest.mark.servers
 
@@ -26,7 +26,6 @@ class Member:
         self.app = BatchApp(
             settings.kafka.prefix,
             broker="kafka://",
-            TableManager=NoTables,
             topic_disable_leader=True,
             stream_recovery_delay=0,
         )
