@@ -34,7 +34,6 @@ COMMANDS = {
     "Integrate": ("schema",),
 }
 _GROUPED = {
-    "watch": COMMANDS["Watch a fleet"],
     "alarms": COMMANDS["Answer an alarm"],
     "fleet": (*COMMANDS["Steer trimming"], *COMMANDS["Keep a fleet"]),
 }

@@ -47,7 +47,10 @@ def log_to_stderr() -> None:
 
 @contextmanager
 def stop_on_signal() -> Iterator[threading.Event]:
-    stop, signals = threading.Event(), (signal.SIGINT, signal.SIGTERM)
+    """Poll the event. To wait on it would hold the lock that the handler needs."""
+    stop, signals = threading.Event(), [signal.SIGINT, signal.SIGTERM]
+    if os.name == "posix" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As by nohup.
+        signals.append(signal.SIGHUP)
     before = [signal.signal(number, lambda *_: stop.set()) for number in signals]
     try:
         yield stop

@@ -68,7 +68,7 @@ def _connect(kafka: KafkaSettings, client: str, own: dict[str, Any]) -> Any:
     with needs_extra("gateway", "Kafka"):
         import kafka as library
 
-        from .kafka_login import log_in
+        from .kafka_hooks import log_in
 
     options = kafka_options(kafka) | {
         "client_id": "rotortrim",

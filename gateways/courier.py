@@ -12,6 +12,7 @@ from ..connections.bookmarks import Bookmark
 from ..connections.topics import ensure_topics
 from ..schemas.codec import decode_frame
 from ..schemas.commands import Ack
+from ..schemas.rejections import Unusable
 from ..schemas.settings.servers import KafkaSettings
 from .command_feed import Arrival, CommandFeed
 from .spool import Spool
@@ -82,11 +83,16 @@ class Courier(threading.Thread):
 
     def _send_some(self, uplink: Uplink, feed: CommandFeed | None) -> bool:
         spooled, began_s = self._spool.oldest(2 * WINDOW_BYTES), time.monotonic()
-        frames = [decode_frame(one.data) for one in spooled]
-        for one, frame in zip(spooled[::-1], frames[::-1], strict=True):  # The oldest counts.
+        frames = []
+        for one in reversed(spooled):  # The oldest one's lead counts.
+            try:
+                frames.append(frame := decode_frame(one.data))
+            except Unusable as error:
+                self._spool.set_aside(one, error.detail)
+                continue
             if frame.gateway:
                 self._leads_s[frame.turbine] = frame.gateway.clock_s - one.stored_s
-        uplink.put(frames)
+        uplink.put(frames[::-1])
         while True:
             for arrival in feed.poll(0) if feed else ():
                 self._bookmarks[arrival.turbine] = arrival.bookmark
@@ -99,8 +105,8 @@ class Courier(threading.Thread):
             began_s = time.monotonic() if uplink.undelivered < left else began_s
             self.problem = "takes no frames" if time.monotonic() > began_s + SLOW_AFTER_S else ""
         if spooled:
-            self._spool.remove_through(spooled[-1].number)
-            self.delivered += len(spooled)
+            self._spool.remove(spooled)
+            self.delivered += len(frames)
         return bool(spooled)
 
     def _clock(self, turbine: str) -> float:

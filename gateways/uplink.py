@@ -9,6 +9,7 @@ from kafka.errors import KafkaError, MessageSizeTooLargeError
 from msgspec.structs import replace
 
 from ..connections.kafka import connect_producer, kafka_errors
+from ..connections.kafka_hooks import close_producer
 from ..connections.signing import Keyring
 from ..connections.topics import topic_names
 from ..schemas.codec import encode, encode_frame
@@ -149,7 +150,4 @@ class Uplink:
         return not self.undelivered
 
     def close(self) -> None:
-        try:
-            self._producer.close(timeout=1)
-        except KafkaError:  # It gives up before it has stopped its thread, and has no other way.
-            self._producer._sender.force_close()
+        close_producer(self._producer, 1)

@@ -2,23 +2,25 @@
 
 import asyncio
 import math
+import os
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Final, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow import csv
 
 from ..gateways.sources.base import Source, Unreachable
 from ..gateways.sources.timeline import Rows, is_fast
+from ..gateways.tasks import run_to_end
 from ..schemas.errors import InputError
+from ..schemas.output import check_writable, whole_file, write_whole
 
 FIRST_VALUE_S: Final = 12.0
 GIVE_UP_S: Final = 20.0
-ROWS_A_GROUP: Final = 20_000
 
 
 class Recorded(NamedTuple):
@@ -33,51 +35,65 @@ class Recorded(NamedTuple):
 
 
 class _File:
+    """Rows go to a CSV file as they come, since Parquet cannot be read until it is finished."""
+
     def __init__(self, path: Path, source: Source, most_rows: int) -> None:
         self.rows, self.most_rows = 0, most_rows
-        self._source, self._path, self._held = source, path, list[np.ndarray]()
+        self._source, self._path, self._part = source, path, path.with_suffix(".part.csv")
         self._shift_s, self._end_s = 0.0, -math.inf
         self.missing = np.zeros(len(source.tags))
         self.low = self.high = np.full(len(source.tags), np.nan)
-        fields = [("time_s", pa.float64()), *((name, pa.float32()) for name in source.tags)]
-        self._schema, self._partial = pa.schema(fields), path.with_name(f"{path.name}.part")
-        try:
-            if path.is_dir():
-                raise IsADirectoryError("it is a folder")
-            self._writer = pq.ParquetWriter(self._partial, self._schema)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error}). Check --out.") from error
+        check_writable(path)
+        if self._part.exists():
+            raise InputError(f"{self._part}: holds a recording that was cut short. Move it away.")
+        header = ",".join(["time_s", *source.tags]) + "\n"
+        write_whole(self._part, header)
+        self._size = len(header)
 
     def add(self, rows: Rows) -> None:
         if not len(values := rows.values[: self.most_rows - self.rows]):
             return
-        if rows.start_s + self._shift_s <= self._end_s:
+        if rows.start_s > self._end_s:
+            self._shift_s = 0.0
+        elif rows.start_s + self._shift_s <= self._end_s:
             self._shift_s = self._end_s + 10 - rows.start_s
             self._source.note("clock", "it was set back. The file goes on after a gap of 10 s.")
         times = (
             rows.start_s + self._shift_s + np.arange(len(values)) / self._source.settings.rate_hz
         )
-        self._held.append(np.column_stack([times, values]))
-        self.rows, self._end_s = self.rows + len(values), times[-1]
+        try:
+            with self._part.open("r+b") as file:
+                file.seek(self._size)
+                np.savetxt(
+                    file,
+                    np.column_stack([times, values]),
+                    ["%.17g", *["%.9g"] * values.shape[1]],
+                    ",",
+                )
+                size = file.tell()
+        except OSError as error:
+            raise InputError(f"{self._part}: cannot be written ({error.strerror}).") from error
+        self.rows, self._end_s, self._size = self.rows + len(values), times[-1], size
         self.missing += np.isnan(values).sum(axis=0)
         self.low = np.fmin(self.low, np.fmin.reduce(values))
         self.high = np.fmax(self.high, np.fmax.reduce(values))
-        if sum(map(len, self._held)) >= ROWS_A_GROUP:
-            self._write()
 
     def close(self, keep: bool) -> None:
-        self._write()
-        self._writer.close()
         if keep and self.rows:
-            self._partial.replace(self._path)
-        else:
-            self._partial.unlink()
-
-    def _write(self) -> None:
-        if self._held:
-            columns = np.concatenate(self._held).T
-            self._writer.write_table(pa.table(list(columns), self._schema.names).cast(self._schema))
-        self._held = []
+            os.truncate(self._part, self._size)  # A write may have failed in mid-row.
+            types = {"time_s": pa.float64()} | dict.fromkeys(self._source.tags, pa.float32())
+            options = csv.ConvertOptions(column_types=types, null_values=[])
+            try:
+                with (
+                    whole_file(self._path) as file,
+                    csv.open_csv(self._part, convert_options=options) as batches,
+                    pq.ParquetWriter(file, batches.schema) as writer,
+                ):
+                    for batch in batches:
+                        writer.write_batch(batch)
+            except InputError as error:
+                raise InputError(f"{error} What was read is in {self._part}.") from error
+        self._part.unlink()
 
 
 def record(
@@ -91,12 +107,14 @@ def record(
     rate_hz = source.settings.rate_hz
     file = _File(out, source, max(round(min(seconds, 1e9) * rate_hz), 1))
     try:
-        asyncio.run(_record(source, file, progress, stopped))
+        run_to_end(_record(source, file, progress, stopped))
     except _Mute as error:
         file.close(keep=False)
         raise InputError(str(error)) from None
-    except BaseException:
+    except BaseException as error:
         file.close(keep=True)
+        if isinstance(error, InputError) and file.rows:
+            raise InputError(f"{error} What was read is in {out}.") from error
         raise
     file.close(keep=True)
     if not file.rows:
@@ -131,6 +149,7 @@ async def _record(
             for rows in source.timeline.take():
                 file.add(rows)
                 heard_s = time.monotonic()
+            source.review()
             progress(file.rows / source.settings.rate_hz)
             mute = [name for name in source.tags if name not in source.timeline.heard]
             if time.monotonic() > began_s + FIRST_VALUE_S and (fast := list(filter(is_fast, mute))):
@@ -142,9 +161,7 @@ async def _record(
         source.timeline.end()
         for rows in source.timeline.take():
             file.add(rows)
-        reading.cancel()
-        with suppress(asyncio.CancelledError, InputError):
-            await reading
+        source.review(last=True)
 
 
 async def _keep_reading(source: Source) -> None:

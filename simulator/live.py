@@ -50,7 +50,9 @@ def run_live(
     controllers = {id_: SimulatedController(turbine) for id_, turbine in turbines.items()}
     with (
         tempfile.TemporaryDirectory(prefix="rotortrim-") as folder,
-        GatewayClient(settings, controllers, folder, clock=lambda: start_s + elapsed_s) as client,
+        GatewayClient(
+            settings, controllers, folder, clock=lambda: start_s + elapsed_s, simulated=True
+        ) as client,
     ):
         due = time.monotonic()
         while elapsed_s < duration_s and not stopped():

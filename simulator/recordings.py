@@ -8,6 +8,7 @@ from typing import Final
 import numpy as np
 import pandas as pd
 
+from ..schemas.output import whole_file, write_whole
 from .faults import Fault, Mass, PitchError
 from .installation import Installation
 from .makes import FIVE_MW, Make
@@ -79,11 +80,12 @@ def write_recordings(
         sensors = sensors and sensors.after(recording.seconds / 3600)
         turbine.set_trim(trim)
         row: dict[str, str | float] = {"file": f"{number:02}.parquet"}
-        pd.DataFrame(turbine.run(recording.seconds)).to_parquet(folder / f"{row['file']}")
+        with whole_file(folder / f"{row['file']}") as file:
+            pd.DataFrame(turbine.run(recording.seconds)).to_parquet(file)
         truth = {"pitch_error{}_deg": pitch, "mass{}_kg_m": mass, "trim{}_deg": trim}
         for column, values in truth.items():
             row |= {column.format(blade): value + 0.0 for blade, value in enumerate(values, 1)}
         rows.append(row | asdict(recording.weather))
     manifest = folder / "manifest.csv"
-    pd.DataFrame(rows).to_csv(manifest, index=False)
+    write_whole(manifest, pd.DataFrame(rows).to_csv(index=False))
     return manifest

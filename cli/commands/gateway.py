@@ -6,7 +6,7 @@ from ..options import Broker, Sources
 
 def command(config: Sources, broker: Broker = None) -> None:
     """Send turbines' OPC UA, Modbus and MQTT data to Kafka, and obey commands where allowed."""
-    from ..process import log_to_stderr, use_one_core
+    from ..process import log_to_stderr, stop_on_signal, use_one_core
 
     use_one_core()
 
@@ -20,4 +20,5 @@ def command(config: Sources, broker: Broker = None) -> None:
     settings = with_servers(load_settings(config), broker)
     sources = all_sources(settings)
     log_to_stderr()
-    run_gateway(settings, sources)
+    with stop_on_signal() as stop:
+        run_gateway(settings, sources, stop)

@@ -18,6 +18,7 @@ def command(
         str | None, Option(metavar="ID", help="Default: the only one with a source.")
     ] = None,
     seconds: Annotated[float, Option(metavar="N", help="Ctrl-C ends it sooner.")] = 600,
+    force: Annotated[bool, Option("--force", help="Replace --out if it exists.")] = False,
     json: Json = False,
 ) -> None:
     """Read a turbine over OPC UA, Modbus or MQTT into a recording. It writes nothing to it."""
@@ -34,6 +35,8 @@ def command(
         raise InputError("--seconds must be over 0.")
     if out.suffix.lower() != ".parquet":
         raise InputError(f"--out is {out}. Give a name that ends in .parquet.")
+    if out.is_file() and not force:
+        raise InputError(f"{out}: exists already. Name another file, or replace it with --force.")
     settings = load_settings(config)
     if turbine is None and len(settings.sources) != 1:
         raise InputError(f"{config} has {len(settings.sources)} sources. Choose with --turbine.")

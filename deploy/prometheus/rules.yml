@@ -116,6 +116,76 @@ groups:
           or 1 * group by (turbine) (rotortrim_data_age_seconds > 600)
           or 0 * group by (turbine) (rotortrim_data_age_seconds)
 
+  - name: rotortrim-gateways
+    rules:
+      - alert: SourceDown
+        expr: rotortrim_gateway_source_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The gateway reads nothing from {{ $labels.turbine }}"
+          description: Its link is down, or its values have frozen.
+          runbook: docs/runbook.md#sourcedown
+
+      - alert: SourceClockOff
+        expr: abs(rotortrim_gateway_clock_offset_seconds) > 10
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "The clock of {{ $labels.turbine }} stands off"
+          description: Its findings hold, but their dates are out by as much.
+          runbook: docs/runbook.md#sourceclockoff
+
+      - alert: SamplesLost
+        expr: >-
+          rate(rotortrim_gateway_late_samples_total[10m]) > 0.1
+          or rate(rotortrim_gateway_refused_messages_total[10m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The gateway keeps losing samples of {{ $labels.turbine }}"
+          description: Its log names the channel and the cause.
+          runbook: docs/runbook.md#sampleslost
+
+      - alert: OffsetsAstray
+        expr: rotortrim_gateway_offsets_astray == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A failed write to {{ $labels.turbine }} is not taken back"
+          description: Its rotor may be half trimmed.
+          runbook: docs/runbook.md#offsetsastray
+
+      - alert: OffsetsUnusable
+        expr: rotortrim_gateway_offsets_unusable == 1 unless rotortrim_gateway_offsets_astray == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The gateway cannot apply commands to {{ $labels.turbine }}"
+          description: Its offsets cannot be read, or are not proven.
+          runbook: docs/runbook.md#offsetsunusable
+
+      - alert: SpoolFailing
+        expr: >-
+          rotortrim_gateway_spool_up == 0
+          or increase(rotortrim_gateway_dropped_frames_total[1h]) > 0
+          or rotortrim_gateway_damaged_total > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The spool of {{ $labels.instance }} is full or damaged"
+          description: Frames are lost, or will be if Kafka goes away.
+          runbook: docs/runbook.md#spoolfailing
+
+      - alert: GatewayDown
+        expr: up{job="rotortrim-gateway"} == 0 or rotortrim_gateway_kafka_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The gateway {{ $labels.instance }} is down or without Kafka"
+          description: Its turbines are not being watched.
+          runbook: docs/runbook.md#gatewaydown
+
   - name: rotortrim-pipeline
     rules:
       - alert: NoWorkerReady

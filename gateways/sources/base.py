@@ -1,6 +1,9 @@
 """What every source has in common."""
 
 import logging
+import math
+import re
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager
@@ -15,6 +18,9 @@ from .timeline import Timeline
 log = logging.getLogger(__name__)
 
 ANSWER_S: Final = 4.0
+CLOCK_OFF_S: Final = 10.0  # our choice; over a usual delay, and under the 18 s of GPS time
+REVIEW_S: Final = 3.0
+LOSSES_TOLD_S: Final = 60.0
 
 
 class Unreachable(InputError):
@@ -36,8 +42,13 @@ class Source(ABC):
         self.notes: dict[tuple[str, str], str] = {}
         self.jitter_s: float | None = None
         """Where the protocol has no time: the rms of what a sample's may be out by."""
-        self.lasting = False
-        """Whether a server should keep data for this client while it is away."""
+        self.clock_offset_s: float | None = None
+        """How far its clock is ahead of this machine's."""
+        self.refused = 0
+        self.lasting = ""
+        """The gateway's name, under which a server is to keep its data while it is away."""
+        self._reviewed_s = self._losses_told_s = -math.inf
+        self._told_offset_s, self._told_losses, self._told_frozen = 0.0, 0, False
         self.timeline = Timeline(
             list(tags) or ["none"], settings.rate_hz, settings.lateness_s, self.on_change, self.note
         )
@@ -68,9 +79,37 @@ class Source(ABC):
 
     def note(self, what: str, text: str) -> None:
         """Said once, whatever the figures in it."""
-        if (key := (what, text[:8])) not in self.notes:
-            self.notes[key] = f"{self.turbine}, {what}: {text}"
-            log.warning("%s", self.notes[key])
+        if _key(what, text) not in self.notes:
+            self._tell(what, text)
+
+    def refuse(self, channel: str, why: str) -> None:
+        """Count a channel's part of a message that could not be used."""
+        self.refused += 1
+        self.note(channel, why)
+
+    def review(self, last: bool = False) -> None:
+        """Tell of frozen values, lost samples and a clock that stands off. Call it often."""
+        line, now_s = self.timeline, time.monotonic()
+        if line.frozen and not self._told_frozen:
+            self._tell("values", "all have frozen, and are left out. Check what feeds its server.")
+        self._told_frozen, lost = line.frozen, line.late_samples
+        if lost > self._told_losses and (last or now_s > self._losses_told_s + LOSSES_TOLD_S):
+            self._told_losses, self._losses_told_s = lost, now_s
+            text = f"samples that came too late, or whose time fits no others: {lost} so far."
+            self._tell("lost", f"{text} Check the source's clock and link.")
+        if now_s > self._reviewed_s + REVIEW_S and (clock_s := line.clock()) is not None:
+            before_s, off_s = self.clock_offset_s, clock_s - time.time()
+            self._reviewed_s, self.clock_offset_s = now_s, off_s
+            steady = before_s is not None and abs(off_s - before_s) < REVIEW_S / 2  # No backlog.
+            if steady and abs(off_s - self._told_offset_s) > CLOCK_OFF_S:
+                self._told_offset_s = off_s
+                self._tell(
+                    "clock", f"it stands {off_s:+.0f} s from this machine's, and dates follow it."
+                )
+
+    def _tell(self, what: str, text: str) -> None:
+        said = self.notes[_key(what, text)] = f"{self.turbine}, {what}: {text}"
+        log.warning("%s", said)
 
     def password(self) -> Secret | None:
         if self.settings.username is None:
@@ -82,6 +121,10 @@ class Source(ABC):
         if password is None:
             raise self.fault("login", f"set password_file, or {password_variable('source')}.")
         return password
+
+
+def _key(what: str, text: str) -> tuple[str, str]:
+    return what, re.sub(r"[-+.,\de]", "", text)[:16]
 
 
 def scaled(tag: Tag, raw: float) -> float:

@@ -2,12 +2,12 @@
 
 import asyncio
 import hashlib
-import socket
 import ssl
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from itertools import pairwise
+from typing import Any, Final
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -16,6 +16,15 @@ from ...connections.credentials import tls_context
 from ...schemas.errors import InputError
 from . import mqtt_payloads as payloads
 from .base import ANSWER_S, Source, scaled
+from .timeline import JUMP_S
+
+MOST_BYTES: Final = 1_000_000  # our choice
+MOST_SAMPLES: Final = (
+    100_000  # our choice; about a second's work, in which no other turbine is read
+)
+TOO_LARGE: Final = (
+    f"a message is over 1 MB, or spans over {MOST_SAMPLES:,} samples. Send shorter ones"
+)
 
 
 class MqttSource(Source):
@@ -60,10 +69,13 @@ class MqttSource(Source):
                         raise self.fault(names[0], f"the broker denies {topic!r}. Allow it there.")
             elif kind == "message" and not detail.retain:  # That one may be of any age.
                 self._take(detail, arrived_s)
+                await asyncio.sleep(
+                    0
+                )  # A queue's backlog must leave the other turbines their turn.
 
     def _client(self) -> Any:
         settings, loop, events = self.settings, asyncio.get_running_loop(), self._events
-        own = f"{socket.gethostname()}/{self.turbine}/{sorted(self._topics)}"
+        own = f"{self.lasting}/{self.turbine}/{sorted(self._topics)}"
         name = f"rotortrim{hashlib.sha256(own.encode()).hexdigest()[:14]}" if self.lasting else ""
         client: Any = Client(
             CallbackAPIVersion.VERSION2, name, not self.lasting, reconnect_on_failure=False
@@ -104,17 +116,24 @@ class MqttSource(Source):
 
     def _take(self, message: Any, arrived_s: float) -> None:
         names = self._topics.get(message.topic, [])
-        batch: dict[str, list[tuple[float, float]]] = {name: [] for name in names}
-        readings = None
+        batch: dict[str, list[tuple[float, float]]] = {}
+        readings, most = None, MOST_SAMPLES // max(len(names), 1)
         for name in names:
             try:
-                readings = readings or payloads.parse(message.payload)
-                for reading in readings:
-                    batch[name] += self._samples(name, reading, arrived_s)
+                if len(message.payload) > MOST_BYTES:
+                    raise ValueError(TOO_LARGE)
+                if len(readings := readings or payloads.parse(message.payload)) > most:
+                    raise ValueError(TOO_LARGE)
+                own = [one for each in readings for one in self._samples(name, each, arrived_s)]
+                # Samples that lie far apart cost as much as the rows between them.
+                span_s = sum(d for a, b in pairwise(own) if 0 < (d := b[0] - a[0]) < JUMP_S)
+                if max(len(own), span_s * self.settings.rate_hz) > most:
+                    raise ValueError(TOO_LARGE)
+                batch[name] = own
             except ValueError as error:
                 if not self.lasting and name not in self.timeline.heard:
                     raise self.fault(name, f"{error}.") from None
-                self.note(name, f"{error}.")
+                self.refuse(name, f"{error}.")
         self.timeline.add(batch)
 
     def _samples(self, name: str, reading: Any, arrived_s: float) -> list[tuple[float, float]]:
@@ -124,7 +143,7 @@ class MqttSource(Source):
         if not values:
             return []
         step_s = payloads.step_of(reading, self.settings.rate_hz)
-        start_s = payloads.time_of(reading, self.settings.time_field)
+        start_s = payloads.time_of(reading, self.settings.time_field, self.settings.time_unit)
         if start_s is None:
             start_s = arrived_s - (len(values) - 1) * step_s
             self.note(

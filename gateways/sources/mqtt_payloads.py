@@ -2,10 +2,16 @@
 
 import json
 import math
+import time
 from datetime import datetime
-from typing import Any, Final, TypeGuard
+from typing import Any, Final
+
+from ...schemas.base import is_number
 
 TIME_FIELDS: Final = ("time_s", "timestamp", "time", "ts", "t")
+PER_SECOND: Final = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+EARLIEST_S: Final = 1e9  # 2001
+YEAR_S: Final = 3.2e7
 _ABSENT: Final = object()
 
 
@@ -21,10 +27,10 @@ def parse(payload: bytes) -> list[Any]:
     return found if many else [found]
 
 
-def time_of(reading: Any, field: str | None) -> float | None:
-    """In Unix seconds, or None if it has no time."""
-    stamps = (_at(reading, name) for name in ([field] if field else TIME_FIELDS))
-    stamp = next((one for one in stamps if one is not _ABSENT), None)
+def time_of(reading: Any, field: str | None, unit: str | None = None) -> float | None:
+    """In seconds, or None if it has no time."""
+    stamps = ((name, _at(reading, name)) for name in ([field] if field else TIME_FIELDS))
+    key, stamp = next((one for one in stamps if one[1] is not _ABSENT), ("", None))
     if stamp is None and not field:
         return None
     if isinstance(stamp, str):
@@ -34,8 +40,17 @@ def time_of(reading: Any, field: str | None) -> float | None:
             moment = None
         if moment and moment.tzinfo:
             return moment.timestamp()
-    elif _is_number(stamp) and abs(stamp) < 1e20:
-        return stamp / next(unit for unit in (1, 1e3, 1e6, 1e9) if abs(stamp) < 1e11 * unit)
+    elif is_number(stamp) and abs(stamp) < 1e20:
+        if unit:
+            return stamp / PER_SECOND[unit]
+        for ticks in PER_SECOND.values():
+            if EARLIEST_S < stamp / ticks < time.time() + YEAR_S:
+                return stamp / ticks
+        if key.endswith("_s") and abs(stamp) < 1e11:
+            return stamp
+        raise ValueError(
+            f"the time {stamp:g} is no Unix time, so its unit cannot be told. Set time_unit"
+        )
     raise ValueError(
         "a message's time is neither Unix time nor ISO 8601 with a zone. Set time_field"
     )
@@ -51,7 +66,7 @@ def values_of(reading: Any, field: str | None, channel: str) -> list[float] | No
         if (found := next((one for one in tried if one is not _ABSENT), _ABSENT)) is _ABSENT:
             return None
     values: list[Any] = found if isinstance(found, list) else [found]
-    if not all(value is None or _is_number(value) for value in values):
+    if not all(value is None or is_number(value) for value in values):
         raise ValueError("its value is not a number. Set field to the key of one")
     return [math.nan if value is None or abs(value) > 1e30 else value for value in values]
 
@@ -59,14 +74,10 @@ def values_of(reading: Any, field: str | None, channel: str) -> list[float] | No
 def step_of(reading: Any, rate_hz: float) -> float:
     """Between the samples of a list."""
     stated = _at(reading, "rate_hz")
-    return 1 / (stated if _is_number(stated) and 0.01 <= stated <= 1e5 else rate_hz)
+    return 1 / (stated if is_number(stated) and 0.01 <= stated <= 1e5 else rate_hz)
 
 
 def _at(reading: Any, path: str) -> Any:
     for key in [path] if isinstance(reading, dict) and path in reading else path.split("."):
         reading = reading.get(key, _ABSENT) if isinstance(reading, dict) else _ABSENT
     return reading
-
-
-def _is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, int | float) and not isinstance(value, bool)

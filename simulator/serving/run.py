@@ -9,6 +9,7 @@ from typing import Final
 
 from ...schemas.commands import Ack
 from ...schemas.errors import InputError, needs_extra
+from ...schemas.output import write_whole
 from ...schemas.text import toml_value
 from ..turbine import TIME, SimulatedTurbine
 from .server import Server
@@ -119,6 +120,6 @@ def _write(path: Path, text: str) -> None:
     try:
         if path.exists() and not path.read_bytes().startswith(HEADING.encode()):
             raise InputError(f"{path}: holds something else. Name another file with --out.")
-        path.write_text(text, encoding="utf-8")
+        write_whole(path, text)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Check --out.") from error
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check --out.") from error

@@ -42,6 +42,7 @@ def test_frames_cover_the_duration_and_the_summary_says_why_nothing_moved(kafka,
     result = CliRunner().invoke(build_app(), [*simulate, *options])
     frames = [decode_frame(record.value) for record in read_topic(kafka, "frames")]
     assert sum(frame.rows / frame.rate_hz for frame in frames) == 95
+    assert all(frame.simulated for frame in frames)
     assert frames[-1].end_s - frames[0].start_s == pytest.approx(95)
     assert all(frame.gateway.clock_s == pytest.approx(frame.end_s, abs=1e-3) for frame in frames)
     assert "[red]\\x1b01" in result.stdout

@@ -188,3 +188,78 @@ tests:
               runbook: docs/runbook.md#twosenders
               page: http://127.0.0.1:8464/turbine?id=T1
       - {alertname: TwoSenders, eval_time: 8m}
+
+  - name: a gateway's troubles alert, and a moment's do not
+    interval: 1m
+    input_series:
+      - {series: 'rotortrim_gateway_source_up{turbine="T1"}', values: 0x30}
+      - {series: 'rotortrim_gateway_source_up{turbine="T2"}', values: 1x10 0 1x20}
+      - {series: 'rotortrim_gateway_clock_offset_seconds{turbine="T1"}', values: -3600x30}
+      - {series: 'rotortrim_gateway_clock_offset_seconds{turbine="T2"}', values: -2x30}
+      - {series: 'rotortrim_gateway_late_samples_total{turbine="T1"}', values: 0+600x30}
+      - {series: 'rotortrim_gateway_late_samples_total{turbine="T2"}', values: 0x5 3x25}
+      - {series: 'rotortrim_gateway_offsets_astray{turbine="T2"}', values: 1x30}
+      - {series: 'rotortrim_gateway_offsets_astray{turbine="T1"}', values: 0x30}
+      - {series: 'rotortrim_gateway_offsets_unusable{turbine="T1"}', values: 1x30}
+      - {series: 'rotortrim_gateway_offsets_unusable{turbine="T2"}', values: 1x30}
+      - {series: 'rotortrim_gateway_spool_up{instance="T1"}', values: 0x30}
+      - {series: 'rotortrim_gateway_damaged_total{instance="T2"}', values: 0x30}
+      - {series: 'rotortrim_gateway_kafka_up{instance="T1"}', values: 0x30}
+      - {series: 'up{job="rotortrim-gateway", instance="T2"}', values: 1x30}
+    alert_rule_test:
+      - alertname: SourceDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, turbine: T1}
+            exp_annotations:
+              summary: The gateway reads nothing from T1
+              description: Its link is down, or its values have frozen.
+              runbook: docs/runbook.md#sourcedown
+      - alertname: SourceClockOff
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: info, turbine: T1}
+            exp_annotations:
+              summary: The clock of T1 stands off
+              description: Its findings hold, but their dates are out by as much.
+              runbook: docs/runbook.md#sourceclockoff
+      - alertname: SamplesLost
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, turbine: T1}
+            exp_annotations:
+              summary: The gateway keeps losing samples of T1
+              description: Its log names the channel and the cause.
+              runbook: docs/runbook.md#sampleslost
+      - alertname: OffsetsAstray
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, turbine: T2}
+            exp_annotations:
+              summary: A failed write to T2 is not taken back
+              description: Its rotor may be half trimmed.
+              runbook: docs/runbook.md#offsetsastray
+      - alertname: OffsetsUnusable
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, turbine: T1}
+            exp_annotations:
+              summary: The gateway cannot apply commands to T1
+              description: Its offsets cannot be read, or are not proven.
+              runbook: docs/runbook.md#offsetsunusable
+      - alertname: SpoolFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: T1}
+            exp_annotations:
+              summary: The spool of T1 is full or damaged
+              description: Frames are lost, or will be if Kafka goes away.
+              runbook: docs/runbook.md#spoolfailing
+      - alertname: GatewayDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: T1}
+            exp_annotations:
+              summary: The gateway T1 is down or without Kafka
+              description: Its turbines are not being watched.
+              runbook: docs/runbook.md#gatewaydown

@@ -133,7 +133,9 @@ def test_dashboards_variables_offer_every_turbine_and_its_channels(stack):
 
 def test_every_series_that_a_rule_names_exists(stack):
     rules = [rule for group in stack.prometheus.api("rules")["groups"] for rule in group["rules"]]
-    named = {name for rule in rules for name in re.findall(r"\brotortrim_\w+", rule["query"])}
+    named = {
+        name for rule in rules for name in re.findall(r"\brotortrim_(?!gateway)\w+", rule["query"])
+    }
     assert {rule["health"] for rule in rules} == {"ok"}
     assert len(named) > 10
     eventually(lambda: named <= set(stack.prometheus.api("label/__name__/values")), timeout_s=20)

@@ -6,8 +6,6 @@ import pytest
 from rotortrim.gateways.sources.mqtt_payloads import parse, time_of, values_of
 from rotortrim.gateways.sources.registers import Register
 from rotortrim.gateways.sources.timeline import Timeline
-from rotortrim.gateways.spool import Spool
-from rotortrim.schemas.errors import InputError
 from tests.gateways.parts import Clock
 
 T0 = 1.8e9
@@ -138,16 +136,3 @@ def test_a_messages_time_may_be_in_any_usual_form(stamp):
     assert values_of(reading, "a.x", "") == pytest.approx([1, math.nan], nan_ok=True)
     with pytest.raises(ValueError, match="with a zone"):
         time_of({"t": "2027-01-15T09:00:00"}, None)
-
-
-def test_the_spool_keeps_order_and_its_size_and_has_one_user(tmp_path):
-    spool = Spool(tmp_path, 350)
-    spool.append([bytes([n]) * 100 for n in range(5)])
-    with pytest.raises(InputError, match="Another gateway"):
-        Spool(tmp_path, 350)
-    spool.remove_through(spool.oldest(1)[0].number)
-    assert spool.dropped == 2
-    spool.close()
-    again = Spool(tmp_path, 350)
-    assert ([one.data[0] for one in again.oldest(999)], again.bytes) == ([3, 4], 200)
-    again.close()

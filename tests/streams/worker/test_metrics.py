@@ -1,5 +1,7 @@
 import socket
 import subprocess
+from contextlib import closing
+from http.client import HTTPConnection
 from urllib.error import HTTPError
 
 import pytest
@@ -165,6 +167,14 @@ def test_outage_makes_a_worker_unready_and_only_a_stall_makes_it_unhealthy():
         assert status("/healthz") == 503
         metrics.beat()
         assert status("/healthz") == 200
+
+
+@pytest.mark.parametrize("path", ["/metrics", "/healthz"])
+@pytest.mark.parametrize(("host", "status"), [("localhost:9464", 200), ("site.example", 421)])
+def test_on_loopback_no_other_sites_name_is_answered(path, host, status):
+    with serve_metrics(make()) as port, closing(HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", path, headers={"Host": host})
+        assert connection.getresponse().status == status
 
 
 def test_chosen_port_that_is_taken_names_the_setting():

@@ -1,7 +1,7 @@
-"""Making a kafka-python client that fails cleanly.
+"""Every use of a private part of kafka-python. Check this file at each upgrade of it.
 
 Left alone, the library retries a wrong password until its timeout, reports only the timeout, and
-leaves its thread running.
+leaves its thread running. It has no public way round that, nor to close a producer with no broker.
 """
 
 from typing import Any
@@ -52,3 +52,11 @@ def log_in(kind: type, options: dict[str, Any]) -> Any:
             manager.close()
             selector.close()
         raise
+
+
+def close_producer(producer: Any, patience_s: float) -> None:
+    """With records undelivered, ``close`` raises before it has stopped the sending thread."""
+    try:
+        producer.close(timeout=patience_s)
+    except errors.KafkaError:
+        producer._sender.force_close()
