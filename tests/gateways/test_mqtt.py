@@ -7,6 +7,7 @@ import threading
 from contextlib import closing, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.error import HTTPError
 
 import pytest
 from msgspec.structs import replace
@@ -16,8 +17,11 @@ from rotortrim.gateways.sources.mqtt import MqttSource
 from rotortrim.gateways.sources.mqtt_payloads import time_of
 from rotortrim.gateways.spool import Spool
 from rotortrim.schemas.codec import decode_frame
-from rotortrim.schemas.settings.source import SourceSettings, Tag
+from rotortrim.schemas.settings import Settings
+from rotortrim.schemas.settings.servers import KafkaSettings, MetricsSettings
+from rotortrim.schemas.settings.source import GatewaySettings, SourceSettings, Tag
 from rotortrim.simulator.serving.mqtt import MqttPublisher
+from services import free_port
 from services.monitoring import fetch
 from services.mosquitto import MosquittoServer
 from tests.gateways.parts import read_topic
@@ -95,3 +99,26 @@ def test_a_new_container_gets_its_queue_and_a_damaged_frame_blocks_no_other(
     assert sum(frame.rows for frame in frames) == 300
     assert [frame.serial for frame in frames if frame.sender] == list(range(len(frames)))
     assert [path.read_bytes() for path in folder.glob("damaged-*")] == [b"\xc1damaged"]
+
+
+def test_a_source_that_sends_only_frozen_values_is_down_and_named(tmp_path, caplog):
+    address, stuck = f"127.0.0.1:{free_port()}", {k: v[[0] * 400] for k, v in rotor(1).items()}
+    settings = Settings(
+        kafka=KafkaSettings(broker=f"127.0.0.1:{free_port()}"),
+        metrics=MetricsSettings(port=int(address.partition(":")[2])),
+        gateway=GatewaySettings(state_folder=str(tmp_path)),
+    )
+    caplog.set_level("INFO", "rotortrim")
+    with (
+        or_skip(),
+        MosquittoServer() as broker,
+        serving(MqttPublisher, tmp_path, url=broker.url) as plant,
+        gateway(settings, plant.source()),
+    ):
+        eventually(lambda: "WT01: connected" in caplog.text)
+        plant.play(stuck, speed=10)
+        eventually(lambda: "WT01, values: all have frozen" in caplog.text)
+        assert 'source_up{turbine="WT01"} 0.0' in fetch(f"http://{address}/metrics")
+        with pytest.raises(HTTPError) as refusal:
+            fetch(f"http://{address}/readyz")
+        assert b"'WT01': its values have frozen" in refusal.value.read()
