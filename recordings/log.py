@@ -24,8 +24,14 @@ REPAIRS: Final = {
     "dropouts": "Dropouts written as zero or as a code, read as missing",
     "no_rotor": "Seconds with no sign of a turning rotor, left out",
 }
-DENY_A_PASS: Final = ("files_not_read", "other_sheets", "order_unknown")
-"""The codes which say that the last data read may not be the newest."""
+DENY_A_PASS: Final = (
+    "files_not_read",
+    "other_sheets",
+    "order_unknown",
+    "signals_compressed",
+    "pulse_too_fast",
+)
+"""The codes which say that what was read may not show the rotor as it is now."""
 
 
 class Break(NamedTuple):

@@ -53,7 +53,8 @@ def frames_from(
     log: IngestLog,
     frame_s: float = FRAME_S,
 ) -> Iterator[Frame]:
-    mender, held, label = Mender(settings.for_turbine(turbine), log), None, ""
+    own = settings.for_turbine(turbine)
+    mender, held, label = Mender(own, settings.recording.pulses_per_turn, log), None, ""
     for window in windows(pieces(tables, settings.recording, turbine, log)):
         label = label or window.label
         if len(window.samples) < _MIN_ROWS:

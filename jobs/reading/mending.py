@@ -19,8 +19,8 @@ from .rotation import Rotation
 class Mender:
     """Takes one turbine's windows in order."""
 
-    def __init__(self, turbine: TurbineSettings, log: IngestLog) -> None:
-        self._turbine, self._log = turbine, log
+    def __init__(self, turbine: TurbineSettings, pulses_per_turn: int, log: IngestLog) -> None:
+        self._turbine, self._pulses_per_turn, self._log = turbine, pulses_per_turn, log
         self._has_produced = False
 
     def mend(self, window: Window) -> tuple[FloatArray, Channels, FloatArray | None]:
@@ -41,7 +41,7 @@ class Mender:
             self._check_power(channels)
         derived.complete_pitch(channels, self._turbine.blades, log)
         derived.name_lone_moments(channels, log)
-        rotation.complete(time)
+        rotation.complete(time, self._pulses_per_turn)
         nudged = time + 0.1 / window.rate_hz  # So that rounding puts no row in two windows.
         core, rpm = (nudged >= window.start_s) & (nudged < window.stop_s), rotation.finish(time)
         return (

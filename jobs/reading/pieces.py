@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from ...recordings.columns.parts import Part, parts_of
-from ...recordings.columns.samples import Samples, read_samples
+from ...recordings.columns.samples import Samples
 from ...recordings.log import IngestLog
 from ...recordings.table import Table
 from ...recordings.timing.aligning import Beside
 from ...recordings.timing.clock import Clock, Piece
 from ...recordings.timing.day_order import settle_day_order
 from ...recordings.timing.joining import stretches
+from ...recordings.timing.ordering import oldest_first
 from ...schemas.errors import InputError
 from ...schemas.settings.recording import RecordingSettings
 from .holds import Holds
@@ -25,7 +26,7 @@ def pieces(
     settle_day_order(tables, settings.day_first)
 
     def read(part: Part) -> Iterator[Samples]:
-        yield from screened(read_samples(part.table, part.layout, settings, log), log)
+        yield from screened(oldest_first(part, settings, log), log)
         log.files += part.table.label not in begun
         begun.add(part.table.label)
 
@@ -36,6 +37,11 @@ def pieces(
                 raise InputError(
                     f"{part.table.label}: its time starts again or goes back, so its channels "
                     "cannot be joined with the others. Give one run of one turbine at a time."
+                )
+            if own.on_arrival:
+                raise InputError(
+                    f"{part.table.label}: its rows are stamped as they arrived, in bursts, too "
+                    "late to be joined with other channels. Export the source's time stamps."
                 )
             yield holds.released(rows)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...models.arrays import FloatArray
 from ...models.signals import azimuth_repair, azimuth_sources
+from ...models.signals.smoothing import integral, running_mean
 from ...recordings.columns.derived import Channels, drop, spread
 from ...recordings.columns.samples import filled
 from ...recordings.log import IngestLog
@@ -21,6 +22,7 @@ from .tracking import FASTEST_TRACKED_RPM, RPM, track
 FASTEST_ROTOR_RPM: Final = 300.0  # our choice
 """A speed over this, with no azimuth to bear it out, is taken for a generator's."""
 _BRIDGED_S: Final = 3.0  # our choice; the longest hole in the azimuth that the speed may bridge
+_MOST_OVERSPEED: Final = 1.4  # our estimate; a turbine trips at some 1.2 times its rated speed
 _SPARSE_S: Final = 0.6  # our choice
 _WOBBLE: Final = np.radians(9)  # our choice; an azimuth in steps of 30° has 7.5°
 _SPEED_UNITS: Final = {"rad/s": RPM, "°/s": 6.0, "Hz": 1 / 60}
@@ -60,6 +62,7 @@ class Rotation:
         channels, rows = self.channels, window.samples.time
         if ch.AZIMUTH not in channels:
             return
+        self._from_counts(rows)
         self._fill_in(rows)
         known = np.isfinite(channels[ch.AZIMUTH])
         time, azimuth = rows[known], np.radians(self._in_degrees(channels[ch.AZIMUTH][known]))
@@ -86,7 +89,7 @@ class Rotation:
             return bool(np.nanmedian(rpm) < 3)
         return ch.AZIMUTH in self.channels and spread(self.channels[ch.AZIMUTH]) < 720
 
-    def complete(self, time: FloatArray) -> None:
+    def complete(self, time: FloatArray, pulses_per_turn: int) -> None:
         """On even samples: make an azimuth from a pulse or from gravity, or else find a speed."""
         channels, turbine, speed = self.channels, self._turbine, self._rpm(time, time)
         pulse = channels.pop(PULSE, None)
@@ -94,10 +97,7 @@ class Rotation:
             drop(channels, ch.SPEED, "is zero throughout", self._log)
             speed = None
         if self._source is None and pulse is not None:
-            omega = None if speed is None else speed * RPM
-            self._adopt(
-                "pulse", azimuth_sources.from_pulses(time, np.nan_to_num(pulse), omega), time
-            )
+            self._follow_pulses(time, np.nan_to_num(pulse), speed, pulses_per_turn)
         for place, name in enumerate(ch.root_channels("edge", turbine.blades)):
             values = channels.get(name, channels.get(name.replace("edge", "in_plane")))
             if self._source is None and (edge := filled(time, values, time)) is not None:
@@ -126,6 +126,35 @@ class Rotation:
             channels[ch.AZIMUTH] = self._direction * azimuth % 360
         return np.gradient(azimuth, time) / 6 if rpm is None else rpm
 
+    def _follow_pulses(
+        self, time: FloatArray, pulse: FloatArray, speed: FloatArray | None, marks: int
+    ) -> None:
+        turned = azimuth_sources.from_pulses(time, pulse, None) / marks
+        if (known := np.isfinite(turned)).sum() < 10:
+            return
+        rpm = np.gradient(turned[known], time[known]) / RPM
+        usual = self._turbine.rated_speed_rpm if speed is None else np.median(speed[known])
+        if usual and np.median(rpm) > _MOST_OVERSPEED * usual:
+            self._log.warn(
+                "pulse_too_fast",
+                f"The pulses give {np.median(rpm):.3g} rpm, too fast for this rotor, so they are "
+                "left out and there is no pass. If a turn has several, set "
+                "recording.pulses_per_turn.",
+                key="",
+            )
+        elif marks == 1 and speed is not None:
+            self._adopt("pulse", azimuth_sources.from_pulses(time, pulse, speed * RPM), time)
+        elif marks == 1:
+            # Before the first pulse and after the last, it turns on at the same speed.
+            beyond_s = time - time.clip(*time[known][[0, -1]])
+            more = beyond_s * np.interp(time, time[known], rpm * RPM)
+            turned = np.interp(time, time[known], turned[known]) + more
+            self._adopt("pulse", np.where(abs(more) < 2.2 * np.pi, turned, np.nan), time)
+        elif speed is None:
+            # Over whole turns, since the marks are never quite evenly spaced.
+            rpm = 1 / running_mean(1 / rpm.clip(0.1), turned[known], 2 * np.pi)
+            self.channels[ch.SPEED] = np.interp(time, time[known], rpm) * self._per_rpm
+
     def _fill_in(self, time: FloatArray) -> None:
         """For an azimuth that was sampled more slowly than the rows."""
         azimuth = self.channels[ch.AZIMUTH] = self.channels[ch.AZIMUTH].copy()
@@ -142,6 +171,30 @@ class Rotation:
         ):
             found = azimuth_repair.filled_by_speed(time, np.radians(azimuth), speed * RPM)
             azimuth[:] = azimuth if found is None else np.degrees(found)
+
+    def _from_counts(self, time: FloatArray) -> None:
+        """For an encoder's counts, which wrap once a turn at some number other than 360."""
+        known = np.isfinite(self.channels[ch.AZIMUTH])
+        counts, at = self.channels[ch.AZIMUTH][known], time[known]
+        steps, span = np.diff(counts), np.ptp(np.percentile(counts, [1, 99]))
+        wraps = np.flatnonzero(abs(steps[1:]) > 0.7 * span) + 1
+        if span < 380 or not 3 <= len(wraps) < len(counts) / 6:
+            return
+        period = float(np.median(abs(steps[wraps] - steps[wraps - 1])))
+        usual = (2.0 ** round(np.log2(period)), round(period, -2))
+        period = next((each for each in usual if abs(each / period - 1) < 0.005), period)
+        if period > 1.2 * span:
+            return
+        if (speed := self._rpm(time, at)) is None:
+            if abs((period + 180) % 360 - 180) > 0.005 * period:
+                raise InputError(
+                    f"{self._label}: {ch.AZIMUTH} wraps at {period:.5g}, not 360. If that is one "
+                    f"turn, set recording.scale.{ch.AZIMUTH} = {360 / period:.6g}."
+                )
+        elif abs(np.median(np.diff(integral(speed / 60, at)[wraps])) - 1) < 0.05:
+            self.channels[ch.AZIMUTH] = self.channels[ch.AZIMUTH] * 360 / period
+            text = _CONVERTED.format(f"counts of {period:.5g} to a turn")
+            self._log.warn("unit_converted", text, key="counts")
 
     def _rpm(self, time: FloatArray, at: FloatArray) -> FloatArray | None:
         speed = filled(time, self.channels.get(ch.SPEED), at)
@@ -196,7 +249,8 @@ class Rotation:
         elif 3 < mean < FASTEST_TRACKED_RPM:
             remedy = (
                 "The speed is a rotor's, so check the time's unit or recording.rate_hz, and that "
-                "the azimuth has over two samples a turn and is the rotor's own."
+                "the azimuth has over two samples a turn and is the rotor's own. For one in "
+                f"counts, set recording.scale.{ch.AZIMUTH}."
             )
         else:
             remedy = f"Check the speed's column and unit, or set recording.scale.{ch.SPEED}."

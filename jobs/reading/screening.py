@@ -14,6 +14,7 @@ from ...recordings.log import IngestLog
 from ...schemas import channels as ch
 from ...schemas.settings.recording import PULSE
 
+_GAP_S: Final = 60.0  # our choice
 _MOST_CODES: Final = 64  # our choice
 _LEAST_WRAPS, _LEAST_LEVELS = 4, 8  # our choice
 _WRAP_STEPS: Final = 4.0  # our choice; the range that wraps is at least so many large steps
@@ -23,10 +24,12 @@ def screened(chunks: Iterable[Samples], log: IngestLog) -> Iterator[Samples]:
     codes: dict[str, Counter[float]] = defaultdict(Counter)
     wraps: dict[str, tuple[float, float]] = {}
     for chunk in chunks:
+        gaps = _gaps(chunk.time)
         for name, values in chunk.channels.items():
             if name in (PULSE, *HEADING):
                 continue
-            if (lost := _dropouts(name, values, codes[name])).any():
+            runs = np.split(values, gaps)  # What a channel does across a gap is no jump.
+            if (lost := np.concatenate([_dropouts(name, x, codes[name]) for x in runs])).any():
                 log.repaired("dropouts", int(lost.sum()), name)
                 values = chunk.channels[name] = np.where(lost, np.nan, values)
             if name != ch.AZIMUTH and name not in wraps and (wrap := _wrap(values)):
@@ -42,6 +45,12 @@ def screened(chunks: Iterable[Samples], log: IngestLog) -> Iterator[Samples]:
         yield chunk
 
 
+def _gaps(time: FloatArray) -> np.ndarray:
+    steps = abs(np.diff(time))
+    usual_s = float(np.median(steps)) if len(steps) else 0.0
+    return np.flatnonzero(steps > max(_GAP_S, 10 * usual_s)) + 1
+
+
 def _dropouts(name: str, values: FloatArray, codes: Counter[float]) -> np.ndarray:
     """Whole runs. ``codes`` counts the values that dropouts have had, so that they are known
     where a run's ends do not tell."""
@@ -50,7 +59,7 @@ def _dropouts(name: str, values: FloatArray, codes: Counter[float]) -> np.ndarra
     smallest, judged = np.array([smallest_spike(name)]), judged_rows(len(padded))
     rows = find_dropouts(padded, smallest, np.array([lively]), judged)[0] - REACH
     if not len(rows) and not codes:
-        return np.zeros(0, bool)
+        return np.zeros(len(values), bool)
     runs = np.concatenate([[0], np.cumsum(values[1:] != values[:-1])])
     ends, lengths = np.bincount(runs[rows], minlength=runs[-1] + 1), np.bincount(runs)
     levels = values[np.flatnonzero(np.diff(runs, prepend=-1))]

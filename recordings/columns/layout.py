@@ -19,7 +19,7 @@ from ...schemas.settings.recording import (
     TIME,
     RecordingSettings,
 )
-from ..table import Column, Table
+from ..table import Column, Floats, Table
 from .names import Match, declared_unit, is_accelerometer, readings, recognise
 from .quality import judged_name
 from .units import factor, squash
@@ -54,6 +54,8 @@ class Layout:
     """By role. Accelerometers of unknown direction keep their own names."""
     date: int | None = None
     """A column of dates, where the time column has only the time of day."""
+    pulses_s: Floats | None = None
+    """The times of the once-a-turn pulses, where the file lists them."""
     ambiguities: dict[str, str] = field(default_factory=dict)
     """By role. Each is a reason not to read the file."""
     absent: dict[str, str] = field(default_factory=dict)

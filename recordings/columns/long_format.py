@@ -1,5 +1,6 @@
 """A historian's export, with a row for each value: its time, its tag and the value."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...schemas.settings.recording import TIME, RecordingSettings
 from ..limits import MAX_COLUMNS, enforce
 from ..table import Column, Table
+from .by_exception import restore_scans
 from .labels import kind_of
 from .layout import find_layouts
 from .series import table_of_series
@@ -34,7 +36,7 @@ def widened(table: Table, settings: RecordingSettings) -> Table:
     )
     tag = (tags or worded)[0]
     unit = kinds.index("unit") if "unit" in kinds else tag
-    spool, columns = Spool(), dict[float, Column]()
+    spool, columns = Spool(), dict[Hashable, Column]()
     for chunk in table.read([tag, unit, value, *times]):
         chunk = chunk[np.isfinite(chunk[:, 0])]
         chunk = chunk[np.argsort(chunk[:, 0], kind="stable")]
@@ -47,7 +49,8 @@ def widened(table: Table, settings: RecordingSettings) -> Table:
                 )
                 columns[mark] = Column(name, "".join(units))
             spool.add(mark, rows[:, 3:].sum(axis=1), rows[:, 2])
+    notes = [*table.notes, *restore_scans(spool, columns)]
     clock = table.columns[times[0]]._replace(days=table.columns[times[-1]].days)
     series = spool.series(columns, clock) if columns else []
-    wide = table_of_series(table.label, f"{table.format}, long format", series, notes=table.notes)
+    wide = table_of_series(table.label, f"{table.format}, long format", series, notes=notes)
     return replace(wide, turbine=table.turbine, subfolder=table.subfolder)

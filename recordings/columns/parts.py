@@ -13,6 +13,7 @@ from .labels import turbine_in
 from .layout import Layout, find_layouts
 from .long_format import widened
 from .owners import of_one_turbine, with_one_turbines_columns
+from .pulse_lists import take_pulse_list
 from .quality import without_bad_values
 from .time_columns import by_time_columns
 from .unused import unused_columns
@@ -42,8 +43,9 @@ def parts_of(
         log.warn(note.code, note.text)
     for table in (shaped(table, settings, turbine) for table in tables if table.columns):
         every = [Part(table, layout) for layout in find_layouts(table, settings)]
-        parts += _with_time(table, [part for part in every if part.roles], settings) or every[:1]
         used = {s.column for p in every for role, s in p.layout.sources.items() if role in ROLES}
+        take_pulse_list(table, [part.layout for part in every])
+        parts += _with_time(table, [part for part in every if part.roles], settings) or every[:1]
         log.not_used(unused_columns(table, used))
         if owner := table.turbine or turbine_in(table.label)[0]:
             log.owners.setdefault(owner, table.label)

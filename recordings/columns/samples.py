@@ -8,10 +8,11 @@ import numpy as np
 
 from ...schemas import channels as ch
 from ...schemas.errors import InputError
-from ...schemas.settings.recording import NACELLE, TIME, RecordingSettings
+from ...schemas.settings.recording import NACELLE, PULSE, TIME, RecordingSettings
 from ..log import IngestLog
 from ..table import Flags, Floats, Table
 from .layout import Layout, Source
+from .pulse_lists import pulse_levels
 from .units import factor, likely_unit
 
 FIXED: Final = "fixed_"
@@ -89,6 +90,8 @@ def read_samples(
         rows += len(chunk)
         samples = Samples(_unix(time, factors.get(TIME), layout, chunk), channels)
         filled = np.any([np.isfinite(values) for values in channels.values()], axis=0)
+        if layout.pulses_s is not None:
+            channels[PULSE] = pulse_levels(layout.pulses_s, samples.time)
         timed = np.abs(samples.time) < 1e11
         log.repaired("rows_without_time", int((filled & ~timed).sum()))
         for role, raw in zip(layout.sources, chunk.T, strict=False):

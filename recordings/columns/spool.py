@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 import tempfile
+import uuid
 import weakref
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -25,10 +26,21 @@ class Spool:
         self._times: dict[Hashable, Any] = {}
 
     def add(self, key: Hashable, time: Floats, values: Floats) -> None:
-        path = self._files.setdefault(key, self.folder / str(len(self._files)))
+        path = self._files.setdefault(key, self.folder / uuid.uuid4().hex)
         self._times.setdefault(key, hashlib.sha256()).update(time.tobytes())
         with path.open("ab") as file:
             np.column_stack([time, values]).astype(np.float64).tofile(file)
+
+    def rows(self, key: Hashable) -> Floats:
+        """Its times and values, oldest first. They stay on disk."""
+        rows = np.memmap(self._files[key], np.float64, "r").reshape(-1, 2)
+        return rows[::-1] if rows[0, 0] > rows[-1, 0] else rows
+
+    def share_times(self, one: Hashable, other: Hashable) -> bool:
+        return self._times[one].digest() == self._times[other].digest()
+
+    def clear(self, key: Hashable) -> None:
+        del self._files[key], self._times[key]
 
     def kept(self, values: np.ndarray) -> Callable[[object, int, int], Floats]:
         """A reader for values that need no times."""

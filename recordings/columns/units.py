@@ -91,7 +91,7 @@ def likely_unit(role: str, values: Floats) -> str:
         np.percentile(np.unique(np.abs(values)), 95, method="lower")
     )  # A code counts once.
     if role == TIME:
-        steps = np.diff(values)
+        steps = abs(np.diff(values))
         step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
         if 2e4 < size < 8e4 and step < 2e-5:  # A spreadsheet's days since 1900.
             return "days"

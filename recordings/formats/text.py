@@ -19,6 +19,7 @@ from ..limits import MAX_COLUMNS, MAX_LINE_CHARS, enforce
 from ..table import CHUNK_ROWS, Column, Floats, Table
 from .cells import cell_reader, decimal_mark
 from .header import TOP_ROWS, Header, find_header, value_share
+from .twincat import scopes_columns, with_scopes_times
 
 SPACES: Final = " "
 _DELIMITERS: Final = ("\t", ";", ",", "|", SPACES)
@@ -36,7 +37,9 @@ def open_text(path: Path, settings: RecordingSettings) -> Table:
     with open_as_text(path) as file:
         top = _take(_lines(file, path), TOP_ROWS)
     dialect = _dialect(top, path)
-    notes: list[Note] = []
+    title, notes = "".join(top[: dialect.skipped_lines]), list[Note]()
+    if scope := scopes_columns(dialect.header.columns, title):
+        dialect = dialect._replace(header=dialect.header._replace(columns=scope))
 
     def read(wanted: Sequence[int]) -> Iterator[Floats]:
         columns = dialect.header.columns
@@ -51,11 +54,10 @@ def open_text(path: Path, settings: RecordingSettings) -> Table:
                 yield np.column_stack([readers[i](cells[i]) for i in wanted])
 
     kind = "Campbell TOA5" if top[0].lstrip('"').startswith("TOA5") else "delimited text"
-    titled = re.search(
-        r"^\W*turbine\s*[:=]\s*([^,;\t\n]+)", "".join(top[: dialect.skipped_lines]), re.I | re.M
-    )
+    titled = re.search(r"^\W*turbine\s*[:=]\s*([^,;\t\n]+)", title, re.I | re.M)
     turbine = titled[1].strip() if titled else ""
-    return Table(str(path), kind, dialect.header.columns, read, notes=notes, turbine=turbine)
+    table = Table(str(path), kind, dialect.header.columns, read, notes=notes, turbine=turbine)
+    return with_scopes_times(table, title) if scope else table
 
 
 def open_as_text(path: Path) -> TextIO:

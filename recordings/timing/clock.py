@@ -23,6 +23,7 @@ _REMEMBERED_ROWS: Final = 20_000  # our choice
 _DISORDER_S: Final = 1.0  # our choice
 _STRAYS: Final = 4  # our choice; so many rows in a row may have a stray stamp
 _FAR_S: Final = 3600.0  # our choice; last rows so far ahead are strays, though none follow
+_BURST_SHARE, _SLOWEST_BURSTS_S = 0.2, 11.0  # our choice
 _MAX_TIED_ROWS: Final = 100_000  # our choice
 
 
@@ -51,7 +52,7 @@ class Clock:
         self._openings: dict[bytes, str] = {}
         self._file: tuple[str, float] | None = None
         """The last one's label and its own first time."""
-        self.has_restarted = False
+        self.has_restarted = self.on_arrival = False
         self.behind = ""
         """The file whose rows were last left out for their dates, until later ones come."""
 
@@ -64,7 +65,7 @@ class Clock:
     def rows(self, label: str, chunks: Iterable[Samples]) -> Iterator[tuple[Samples, float]]:
         """The same with their rate, however slow, and with gaps left in."""
         rate_hz = None
-        for chunk in _whole_stamps(self._unrepeated(label, chunks)):
+        for chunk in _whole_stamps(self._bursts_as_one(self._unrepeated(label, chunks))):
             if is_first := rate_hz is None:
                 _check_order(label, chunk)
             chunk.time = _spread(chunk.time, self._log)
@@ -97,6 +98,17 @@ class Clock:
                 f"{label}: has no row with both a time and a value. Check that the export is "
                 "complete; `rotortrim inspect` shows how the columns are read."
             )
+
+    def _bursts_as_one(self, chunks: Iterable[Samples]) -> Iterator[Samples]:
+        """Rows that were stamped as they arrived get one stamp for each burst, in its middle."""
+        period_s, last, stamp = None, -np.inf, 0.0
+        for chunk in chunks:
+            if period_s := _burst_period_s(chunk.time) if period_s is None else period_s:
+                self.on_arrival = True
+                begins = abs(np.diff(chunk.time, prepend=last)) > period_s * _BURST_SHARE
+                stamps = np.append(stamp, chunk.time[begins] - period_s / 2)
+                last, stamp, chunk.time = chunk.time[-1], stamps[-1], stamps[np.cumsum(begins)]
+            yield chunk
 
     def _rising(
         self, label: str, chunk: Samples, rate_hz: float, is_first: bool
@@ -171,6 +183,16 @@ def _row_marks(chunk: Samples) -> np.ndarray:
     return marks
 
 
+def _burst_period_s(time: Floats) -> float:
+    """0 unless the rows come a few at a time, with nearly all the time between them."""
+    steps = np.diff(time)
+    usual = float(np.median(steps)) if len(steps) else 0.0
+    waits = steps[steps > 10 * usual]
+    if usual <= 0 or len(waits) < 10 or (period_s := float(np.median(waits))) > _SLOWEST_BURSTS_S:
+        return 0.0
+    return period_s if usual * len(steps) / len(waits) < period_s * _BURST_SHARE else 0.0
+
+
 def _whole_stamps(chunks: Iterable[Samples]) -> Iterator[Samples]:
     """The same rows, cut only where the time changes, and with no tiny first or last chunk."""
     held: Samples | None = None
@@ -203,8 +225,8 @@ def _check_order(label: str, chunk: Samples) -> None:
         )
     if (steps < 0).sum() > 0.25 * np.count_nonzero(steps) and len(steps) > 4:
         raise InputError(
-            f"{label}: its time runs backwards or out of order. Sort the rows by time, oldest "
-            "first, with one turbine in each file."
+            f"{label}: its time is out of order. Sort the rows by time, "
+            "with one turbine in each file."
         )
 
 
@@ -228,7 +250,7 @@ def _spread(time: Floats, log: IngestLog) -> Floats:
         return time
     log.warn(
         "coarse_time_stamps",
-        "Rows share time stamps that are too coarse for them, and were spaced evenly.",
+        "Rows share coarse time stamps, or were stamped in bursts, and were spaced evenly.",
     )
     stamps = time[firsts]
     spans = np.diff(stamps)

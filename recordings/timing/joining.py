@@ -11,10 +11,10 @@ from ...schemas.errors import InputError
 from ...schemas.settings.recording import PULSE, RecordingSettings
 from ..columns.layout import note_rivals
 from ..columns.parts import Part, no_rotor, shows_a_rotor
-from ..columns.samples import Samples, read_samples
+from ..columns.samples import Samples
 from ..log import IngestLog
 from .clock import DATED_S
-from .ordering import in_order
+from .ordering import in_order, oldest_first
 
 _OVERLAP_S: Final = 2.0  # our choice; less is only the seam between two files
 _MOST_KINDS: Final = 200  # our choice
@@ -36,7 +36,7 @@ class _Span(NamedTuple):
 
 def stretches(parts: list[Part], settings: RecordingSettings, log: IngestLog) -> list[Stretch]:
     def read(part: Part) -> Iterator[Samples]:
-        return read_samples(part.table, part.layout, settings, IngestLog())
+        return oldest_first(part, settings, IngestLog())
 
     parts = in_order(parts, settings, log)
     if len({p.roles for p in parts}) == 1 and len({id(p.table) for p in parts}) == len(parts):

@@ -1,10 +1,14 @@
 """The order of one turbine's recordings: by their dates, or else as they were given."""
 
+from collections.abc import Iterator
+from itertools import chain
+from tempfile import TemporaryFile
+
 import numpy as np
 
 from ...schemas.settings.recording import RecordingSettings
 from ..columns.parts import Part
-from ..columns.samples import first_time_s
+from ..columns.samples import Samples, first_time_s, read_samples
 from ..log import IngestLog
 from .clock import DATED_S
 
@@ -31,3 +35,23 @@ def in_order(parts: list[Part], settings: RecordingSettings, log: IngestLog) -> 
         return np.inf if dated and number > dated[-1] else 0.0
 
     return [parts[number] for number in sorted(range(len(parts)), key=place)]
+
+
+def oldest_first(part: Part, settings: RecordingSettings, log: IngestLog) -> Iterator[Samples]:
+    """Its rows. Those of a file that has the newest on top are turned round on disk."""
+    chunks = read_samples(part.table, part.layout, settings, log)
+    if (first := next(chunks, None)) is None:
+        return
+    steps = np.diff(first.time)
+    if (steps < 0).sum() <= max(4, 0.9 * np.count_nonzero(steps)):
+        yield from chain([first], chunks)
+        return
+    with TemporaryFile() as file:
+        places = []
+        for chunk in chain([first], chunks):
+            places.append(file.tell())
+            np.save(file, [chunk.time, *chunk.channels.values()])
+        for place in reversed(places):
+            file.seek(place)
+            time, *values = np.load(file)[:, ::-1].copy()
+            yield Samples(time, dict(zip(first.channels, values, strict=True)))

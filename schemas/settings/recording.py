@@ -57,6 +57,8 @@ class RecordingSettings(Section, kw_only=True, frozen=True):
     """The nacelle's direction at which their axes are its own."""
     rate_hz: Positive | None = None
     """For files with no time column."""
+    pulses_per_turn: Annotated[int, Meta(ge=1, le=64)] = 1
+    """With more than one, nothing shows which is which, so they give only the speed."""
     day_first: bool | None = None
     """Whether 01/02/2024 is the first of February."""
     sheet: str | None = None

@@ -141,7 +141,7 @@ def test_nothing_that_is_hidden_broken_or_mistyped_passes_in_silence(broker, red
         rig.config.write_text(f'{good}turbines.WT01.mode = "auto"\n')
         until(lambda: one(rig, "WT01")["mode"] == "auto")
         rig.config.write_text(f'{good}turbine.signature = "absent.json"\n')
-        until(lambda: "absent.json: cannot read" in run(rig, "status"))
+        until(lambda: "absent.json: cannot be read" in run(rig, "status"))
         assert (one(rig, "WT01")["mode"], one(rig, "WT01")["signature"]) == ("auto", None)
 
         assert worker.stop() == 0

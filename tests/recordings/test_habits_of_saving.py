@@ -102,6 +102,7 @@ SAVED = {
     "units beside the numbers": lambda: csv(
         short().assign(power_kw=lambda f: (f.power_kw / 1e3).round(4).astype(str) + " MW")
     ).encode(),
+    "the newest row first": lambda: csv(short()[::-1]).encode(),
     "a cut last row": lambda: csv()[:-90].encode(),
     "a row of totals": lambda: (csv() + "Mean," + ",".join(["1"] * 19) + "\n").encode(),
 }
@@ -141,7 +142,6 @@ def test_a_column_that_is_only_repeated_is_no_ambiguity(tmp_path):
         (lambda: "", "is empty"),
         (lambda: csv(short()[:0]), "no rows of numbers"),
         (lambda: csv(short()[:1]), "only one row"),
-        (lambda: csv(short()[::-1]), "runs backwards"),
         (lambda: csv(short().sample(frac=1, random_state=0)), "out of order"),
         (lambda: csv(short().assign(time_s=lambda f: 6000 * f.time_s)), "a sample every 600 s"),
         (lambda: csv(short().drop(columns="time_s")), "no time column"),
