@@ -7,6 +7,9 @@ from ...schemas.settings import TurbineSettings
 from ...schemas.settings.trim import TrimSettings
 from .context import Context
 
+MEASURED_RELIEF: Final = 0.2  # our choice
+"""A measured frequency gets this share less margin. It is the sideways mode's, which lies a few
+per cent low, and must not shut out a rated speed that was designed to be just clear of it."""
 NO_CHANNEL: Final = (
     "No channel shows a pitch error. Add root moments, or azimuth with accelerometers or "
     "tower-top moments."
@@ -42,8 +45,9 @@ def abnormal(settings: TrimSettings, own: TurbineSettings, diagnosis: Diagnosis)
         return "Waiting for normal production."
     if (operating.wind_speed_m_s or 0) > settings.max_wind_m_s:
         return "Waiting for the wind to drop under trim.max_wind_m_s."
-    for tower_hz in filter(None, (diagnosis.tower_hz, own.tower_frequency_hz)):
-        if abs(operating.rotor_speed_rpm / 60 / tower_hz - 1) < settings.resonance_margin:
+    for tower_hz, relief in ((own.tower_frequency_hz, 0), (diagnosis.tower_hz, MEASURED_RELIEF)):
+        apart = abs(operating.rotor_speed_rpm / 60 / tower_hz - 1) if tower_hz else 1
+        if apart < settings.resonance_margin * (1 - relief):
             return "Waiting for a rotor speed away from the tower's resonance."
     return ""
 

@@ -38,7 +38,7 @@ def test_a_change_to_monitor_overrides_a_probe_that_is_still_on_its_way():
     assert rig.trim == NONE
 
 
-@pytest.mark.parametrize(("over_1p", "commands"), [(1.1, False), (1.3, True)])
+@pytest.mark.parametrize(("over_1p", "commands"), [(0.9, False), (1.12, False), (1.17, True)])
 def test_the_measured_tower_frequency_holds_trimming_back_near_resonance(over_1p, commands):
     rig = Rig().run(30, tower_hz=over_1p * RATED.rotor_speed_rpm / 60)
     assert rig.own.tower_frequency_hz is None
