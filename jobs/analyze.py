@@ -54,8 +54,9 @@ def analyze_tables(
     if mixed := named or seen_apart(log, tally.changes_s, tally.towers):
         log.warn(mixed.code, mixed.text)
     found = tally.analysis(log, tuple(blocks.channels))
-    unearned = not log.may_pass and (found.verdict == "no_alarm" or found.within_tolerance)
-    if named or unearned or (drifts and log.azimuth_source is None):
+    if log.denial and (found.verdict != "alarm" or found.within_tolerance):
+        tally.trace.unreadable = log.denial.text
+    if named or tally.trace.unreadable or (drifts and log.azimuth_source is None):
         tally.trace.withhold_estimates()
     return Run(tally.analysis(log, tuple(blocks.channels)), tally.trace)
 

@@ -57,7 +57,7 @@ def survey(
         for _, lesser in found[detailed:]:
             lesser.trace.drop_charts()
         on_progress(done)
-    if all(one.trace.unreadable for _, one in found):
+    if not any(one.analysis.recorded_s for _, one in found):
         raise InputError(f"No turbine could be read. {found[0][1].trace.unreadable}")
     return [one for _, one in found]
 

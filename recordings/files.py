@@ -9,6 +9,7 @@ from typing import Final, NamedTuple
 from ..schemas.errors import InputError
 from ..schemas.notes import Note
 from ..schemas.settings.recording import RecordingSettings
+from ..schemas.text import plain
 from .columns.labels import same_id, turbine_in
 from .formats import BLADED_SUFFIX, open_table, packed
 from .limits import MAX_FILES, enforce
@@ -157,7 +158,7 @@ def _run_of(path: Path) -> tuple[Path, str] | None:
 
 def _named(paths: Sequence[PurePath], most: int = _MOST_NAMED) -> str:
     more = len(paths) - most
-    return ", ".join(map(str, paths[:most])) + f" and {more:,} more" * (more > 0)
+    return plain(", ".join(map(str, paths[:most]))) + f" and {more:,} more" * (more > 0)
 
 
 def _no_recordings(where: Path, found: Sequence[PurePath]) -> InputError:

@@ -72,14 +72,16 @@ class IngestLog:
     owners: dict[str, str] = field(default_factory=dict)
     """The turbines that files or their paths name, each with the first such file."""
     breaks: deque[Break] = field(default_factory=lambda: deque(maxlen=MAX_REMEMBERED))
-    may_pass: bool = True
+    denial: Note | None = None
+    """The first reason why there can be no pass."""
     _notes: dict[tuple[str, str], Note] = field(default_factory=dict)
 
     def warn(self, code: str, text: str, *, key: str | None = None) -> None:
         """Note something once. Of texts with one code and ``key``, the first stands for all."""
-        if len(self._notes) < MAX_WARNINGS or (code in DENY_A_PASS and self.may_pass):
+        if len(self._notes) < MAX_WARNINGS:
             self._notes.setdefault((code, text if key is None else key), Note(code, text))
-        self.may_pass &= code not in DENY_A_PASS
+        if code in DENY_A_PASS:
+            self.denial = self.denial or Note(code, text)
 
     def not_used(self, columns: Iterable[tuple[str, str]]) -> None:
         if len(self.unused) < MAX_REMEMBERED:

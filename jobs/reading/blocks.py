@@ -53,6 +53,8 @@ class Blocks:
         outputs = [output for frame in frames for output in self.step(frame)]
         if drifting := self.clocks.drifting():
             raise InputError(f"{self._log.label}: {drifting}")
+        if compressed := [n for n in self._log.notes if n.code == "signals_compressed"]:
+            raise InputError(f"{self._log.label}: {compressed[0].text}")
         for note in self.conventions.notes:
             if note.code == "settings_mismatch":
                 raise InputError(f"{self._log.label}: {note.text}")

@@ -3,17 +3,21 @@
 import bz2
 import gzip
 import lzma
+import os
 import tempfile
 import zipfile
 
+import msgspec
 import numpy as np
 import pandas as pd
 import pytest
 
 from rotortrim.api import InputError, Settings, inspect
 from rotortrim.jobs.reading.frames import read_frames
+from rotortrim.jobs.survey import survey
 from rotortrim.recordings.log import IngestLog
 from rotortrim.recordings.timing.stamps import is_stamp, stamp_s
+from rotortrim.schemas.fleet import Fleet
 from rotortrim.schemas.settings.recording import RecordingSettings
 from tests.recordings.known_fault import analysed, codes, record, warned
 
@@ -88,7 +92,7 @@ def test_newer_data_reaches_the_stages_last_and_under_its_own_dates(how, folder,
     monkeypatch.setattr(tempfile, "tempdir", str(folder.parent))
     NEWER[how](folder)
     assert stretches(folder, log=(log := IngestLog())) == BOTH
-    assert log.may_pass and not list(folder.parent.glob("rotortrim-*/*"))
+    assert not log.denial and not list(folder.parent.glob("rotortrim-*/*"))
 
 
 def test_a_rotor_that_was_sound_in_october_does_not_pass_in_december(folder):
@@ -130,6 +134,13 @@ def test_a_file_that_is_not_read_is_named_and_there_is_no_pass(make, name, folde
     assert [name in note.text for note in found.notes if note.code == "files_not_read"] == [True]
 
 
+def test_a_survey_says_what_stands_in_the_way_of_a_pass(folder):
+    (folder / os.fsdecode(b"M\xe4rz.xls")).touch()
+    (one,) = survey([folder], Fleet())
+    assert one.verdict.level == "unknown" and "rz.xls" in one.verdict.action
+    assert b"rz.xls" in msgspec.json.encode(one.analysis)
+
+
 def test_an_alarm_keeps_its_size_beside_such_a_file(tmp_path):
     faulty().to_parquet(tmp_path / "1.parquet")
     (tmp_path / "2.xls").touch()
@@ -156,7 +167,7 @@ def test_rows_dated_before_those_above_them_are_not_moved_and_cost_the_pass(tmp_
 def test_a_clock_that_is_set_back_costs_that_time_and_no_later_date(tmp_path):
     pd.concat([sound(), sound(OCTOBER_S + 340)]).to_parquet(path := tmp_path / "1.parquet")
     assert stretches(path, log=(log := IngestLog())) == [[OCTOBER_S, OCTOBER_S + 740]]
-    assert log.may_pass and "time_restarts" in {note.code for note in log.notes}
+    assert not log.denial and "time_restarts" in {note.code for note in log.notes}
 
 
 @pytest.mark.parametrize("rows", [[0], [1000], [1000, 1001, 1002], [3999]], ids=str)

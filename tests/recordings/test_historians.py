@@ -7,6 +7,7 @@ import pytest
 from scipy.io import savemat
 
 from rotortrim.api import InputError, Settings, analyze
+from rotortrim.jobs.reading.blocks import recording_blocks
 from rotortrim.jobs.reading.frames import read_frames
 from rotortrim.recordings import table
 from tests.recordings.known_fault import ACCELS, PITCH, analysed, causes, codes, record, warned
@@ -48,6 +49,12 @@ def test_a_compressed_archive_shows_the_fault_and_never_passes(keep, band):
     sound = analysed(archived(record("fleet/T02/1.parquet")[nacelle().columns], keep, band))
     assert (sound.verdict, sound.alarms) == ("undetermined", ())
     assert "signals_compressed" in codes(sound)
+
+
+def test_nor_is_it_used_to_calibrate_or_trim(tmp_path):
+    archived(nacelle()[:1500], on_change, 0.015).to_parquet(path := tmp_path / "1.parquet")
+    with pytest.raises(InputError, match="no compression"):
+        recording_blocks([path], Settings())
 
 
 def test_power_and_pitch_on_change_cost_nothing():
