@@ -19,6 +19,7 @@ from .offsets import Offsets
 from .turbine import Trim
 
 NUDGE_DEG: Final = 0.3  # our choice: three steps of a coarse encoder
+TOLERANCE: Final = 0.4  # our choice: a share of the nudge, over one step of such an encoder
 GROWTH: Final = (1 / 64, 1 / 16, 1 / 4, 1)
 """So that a wrong scale shows while the move is small: radians for degrees are 57 times out."""
 DRIVE_S: Final = 1.5  # our estimate of a drive's and its encoder's delay
@@ -99,7 +100,7 @@ class Proof:
             seen.append(np.median(readings, axis=0))
             if waited():
                 break
-        if not np.ptp(seen, axis=0).max() <= self._size / 3:
+        if not np.ptp(seen, axis=0).max() <= TOLERANCE * self._size:
             raise ValueError(f"the blades' pitches are too unsteady to confirm them. {PANEL}")
         return np.median(seen, axis=0)
 
@@ -109,7 +110,7 @@ class Proof:
             moved = np.median(readings, axis=0) - rest
             if not np.ptp(moved) <= 2 * self._size:
                 break
-            if waited() and np.ptp(moved - asked) <= self._size / 2:
+            if waited() and np.ptp(moved - asked) <= TOLERANCE * self._size:
                 return
         asked_for, seen = (
             tuple((np.round(angles - np.median(angles), 2) + 0.0).tolist())

@@ -15,7 +15,7 @@ SLOWEST_FIRST = (
     "streams/worker/test_f",
     "streams/worker/test_l",
     "streams/worker/test_b",
-    "gateways/test_s",
+    "gateways",
     "streams/detect",
     "deploy",
     "cli",

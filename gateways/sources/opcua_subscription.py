@@ -29,6 +29,7 @@ class Subscription:
         self.listeners: dict[Listener, dict[int, str]] = {}
         self.failure = ""
         self._sequence = 1
+        self._lead_s = time.time() - time.monotonic()
 
     async def create(self, client: Any, publish_s: float) -> None:
         alive = max(round(PUBLISH_S / publish_s), 1)
@@ -58,10 +59,12 @@ class Subscription:
             if message.SequenceNumber > self._sequence > 1:
                 self.failure = "a notification was lost"
             self._sequence = message.SequenceNumber + 1
+        if message.PublishTime.year > 1970:  # node-opcua does not date its keep-alives.
+            self._lead_s = message.PublishTime.timestamp() - self._heard_s
         for listener, names in self.listeners.items() if not self.failure else ():
             own = {name: changes[handle] for handle, name in names.items() if handle in changes}
             try:
-                listener(own, message.PublishTime.timestamp())
+                listener(own, self._heard_s + self._lead_s)
             except Exception:  # One turbine's trouble must not cost the others their samples.
                 log.exception("A notification cannot be read.")
 

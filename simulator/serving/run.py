@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Final
@@ -16,11 +17,19 @@ from .server import Server
 
 HEADING: Final = "# For the simulated turbines of `rotortrim simulate --serve`, which rewrites it."
 TICK_S: Final = 0.1
+STANDS_TICKS: Final = 30
+"""Offsets that stand for less are a gateway's test of them, or half a write."""
 _KINDS: Final = {
     "opc.tcp": ("opcua", "OpcUaServer"),
     "modbus": ("modbus", "ModbusServer"),
     "mqtt": ("mqtt", "MqttPublisher"),
 }
+
+
+class _Trims:
+    def __init__(self, blades: int) -> None:
+        self.lasting = [(0.0,) * blades]
+        self.lately = deque(self.lasting, maxlen=STANDS_TICKS)
 
 
 def run_served(
@@ -31,7 +40,7 @@ def run_served(
     speed: float,
     stopped: Callable[[], bool],
 ) -> Iterator[tuple[float, list[Ack]]]:
-    """As ``run_live``. Each change of a turbine's offsets is given as an answer."""
+    """As ``run_live``. Each lasting change of a turbine's offsets is given as an answer."""
     server = _server(url, turbines, speed)
     with asyncio.Runner() as runner:
         try:
@@ -40,7 +49,7 @@ def run_served(
             raise InputError(f"{url} cannot be used ({error}). Check --serve.") from error
         try:
             _write(out, gateway_settings(server, next(iter(turbines.values())).rate_hz, speed))
-            trims = {id_: [(0.0,) * server.blades] for id_ in turbines}
+            trims = {id_: _Trims(server.blades) for id_ in turbines}
             start_s, elapsed_s, due = float(int(time.time())), 0.0, time.monotonic()
             while elapsed_s < duration_s and not stopped():
                 step_s = min(speed * TICK_S, duration_s - elapsed_s)
@@ -77,21 +86,20 @@ async def _step(
     server: Server,
     id_: str,
     turbine: SimulatedTurbine,
-    trims: list[tuple[float, ...]],
+    trims: _Trims,
     start_s: float,
     seconds: float,
 ) -> list[Ack]:
     read = {name: values.tolist() for name, values in turbine.run(seconds).items()}
     if times_s := [start_s + time_s for time_s in read.pop(TIME)]:
         await server.publish(id_, times_s, read)
-    if (trim_deg := await server.offsets(id_)) == trims[-1]:
+    turbine.set_trim(trim_deg := await server.offsets(id_))
+    trims.lately.append(trim_deg)
+    if trim_deg == trims.lasting[-1] or set(trims.lately) != {trim_deg}:
         return []
-    turbine.set_trim(trim_deg)
-    trims.append(trim_deg)
-    now_s = start_s + turbine.elapsed_s
-    return [
-        Ack(turbine=id_, sequence=len(trims) - 1, status="applied", trim_deg=trim_deg, time_s=now_s)
-    ]
+    number, now_s = len(trims.lasting), start_s + turbine.elapsed_s
+    trims.lasting.append(trim_deg)
+    return [Ack(turbine=id_, sequence=number, status="applied", trim_deg=trim_deg, time_s=now_s)]
 
 
 def _server(url: str, turbines: Mapping[str, SimulatedTurbine], speed: float) -> Server:

@@ -53,6 +53,8 @@ class Relay:
         self.wire, self.port, self.delay_s, self.instead = wire, port, delay_s, instead
         self.faults, self.exchanges, self.delayed = dict(faults), 0, 0
         self.requests, self.on_fault, self.down = b"", lambda: None, False
+        self.reads = 0
+        """Since the last write, on the newest connection."""
         self._links, self._cut = [], set()
 
     def cut(self):
@@ -78,7 +80,7 @@ class Relay:
                 while not self.down:
                     message = await self.wire.message(reader)
                     if link not in self._cut:
-                        await self._pass(message, way, numbered, writer, near)
+                        await self._pass(message, way, numbered, writer, near, link)
             writer.close()
 
         with suppress(OSError, asyncio.CancelledError):
@@ -91,7 +93,7 @@ class Relay:
                 far.close()
         near.close()
 
-    async def _pass(self, message, way, numbered, writer, near):
+    async def _pass(self, message, way, numbered, writer, near, link):
         if way == "request":
             self.requests += message
             if answer := self.instead(message):
@@ -100,6 +102,8 @@ class Relay:
             if purpose == "write" or (purpose and self.exchanges):
                 numbered[self.wire.number(message)] = self.exchanges
                 self.exchanges += 1
+                newest = link is self._links[-1]
+                self.reads = self.reads + newest if purpose == "read" else 0
         # An exchange may have no answer. Its fault then befalls the next one's.
         exchange = numbered.get(self.wire.number(message), -1)
         due = [key for key in self.faults if key[1] == way and key[0] <= exchange]

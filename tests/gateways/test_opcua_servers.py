@@ -103,7 +103,13 @@ def test_an_array_needs_its_meaning_said_and_an_index_reads_one_element(plant):
             connect(plant.source(array("blades", details)))
 
 
-@pytest.mark.parametrize(("stamp", "rate_hz"), [("last", 20), ("first", 20), ("last", 10)])
+@pytest.mark.parametrize(
+    ("stamp", "rate_hz"),
+    [
+        ("last", 20),
+        *(pytest.param(*case, marks=pytest.mark.long) for case in [("first", 20), ("last", 10)]),
+    ],
+)
 def test_an_array_of_samples_keeps_its_phase_or_at_a_wrong_rate_is_left_out(plant, stamp, rate_hz):
     """Ten samples at 20 Hz. The acceleration is the sine of the azimuth."""
 
@@ -142,8 +148,24 @@ def test_after_its_namespaces_are_renumbered_the_same_nodes_are_written(kind, tm
             plant.call(plant.server.set_offsets("WT01", SHOWN))
             plant.turn()
             ack = answer_to(PROBE, plant.settings(BY_NUMBER, more=PANEL), sequence)
-            assert (ack.status, plant.offsets()) == ("applied", PROBE)
             assert plant.call(plant.server.offsets("WT01", other)) == ZERO
+            assert (ack.reason, plant.offsets()) == ("", PROBE)
+
+
+def test_a_rotor_that_stands_is_dated_though_the_keep_alives_are_not(plant, monkeypatch):
+    monkeypatch.setattr("rotortrim.gateways.sources.opcua.IDLE_START_S", 0.5)
+    turning = ("WROT.RotPos", "WROT.RotSpd", "accel_ss_m_s2")
+    still = [(f'WT01.{name}"', f'WT01.offset{n}"') for n, name in enumerate(turning, 1)]
+
+    async def clock():
+        source = plant.source(*still)
+        async with source.connected():
+            streaming = asyncio.ensure_future(source.stream())
+            now_s = await until(source.timeline.clock)
+            streaming.cancel()
+            return now_s - time.time()
+
+    assert abs(asyncio.run(clock())) < 60
 
 
 class ClearPasswords(Asyncua):

@@ -50,13 +50,14 @@ def test_encoders_that_follow_prove_the_offsets_once_for_these_settings(kind, tm
     [
         (FloatModbus, [SWAPPED], lambda held: held, 1e-30, "offset 1"),
         pytest.param(Asyncua, [], np.degrees, 1.2, "offset 1", marks=pytest.mark.long),
+        pytest.param(Modbus, [("0.01", "0.02")], np.array, 0.3, "offset 1", marks=pytest.mark.long),
         pytest.param(Modbus, [], np.negative, 0.3, "offset 1", marks=pytest.mark.long),
         (Modbus, [], lambda held: (held[0], held[2], held[1]), 0.3, "offset 2"),
         pytest.param(
             Modbus, [], lambda held: (*held[:2], 0), 0.3, "offset 3", marks=pytest.mark.long
         ),
     ],
-    ids=["word order", "radians", "sign", "blade order", "another register"],
+    ids=["word order", "radians", "scale", "sign", "blade order", "another register"],
 )
 def test_a_wrong_setting_is_refused_before_a_blade_has_gone_far(
     kind, changes, drives, most_deg, line, tmp_path

@@ -71,13 +71,13 @@ async def write_despite(relay, restart, plant, settings, turbine, goal, folder):
 
 
 async def outcome(gateway, relay, plant, turbine):
-    """Quiet is two more looks at the offsets with nothing on its way and nothing astray."""
-    seen = relay.exchanges
+    """Quiet is three looks at the offsets, with nothing written, on its way or astray."""
+    relay.reads = 0
     deadline_s = time.monotonic() + 120
-    while relay.exchanges < seen + 3:
+    while relay.reads < 3:
         await asyncio.sleep(0.05)
         busy = relay.faults, relay.delayed, gateway.site.astray, not gateway.acks
-        seen = relay.exchanges if any(busy) else seen
+        relay.reads *= not any(busy)
         assert time.monotonic() < deadline_s, (turbine, busy, gateway.site.problem, gateway.acks)
     return gateway.acks, await asyncio.to_thread(plant.offsets, turbine)
 
