@@ -104,7 +104,7 @@ def follow(library: Library, life: Life, blade: int, onset_day: float) -> Change
     if not (first := watched.named(blade)):
         return Change(np.inf, np.inf, False, sized, bool(wrong), np.inf)
     latest = next((alarm for alarm in watched.last.alarms if alarm.id == first.id), first)
-    early, late = getattr(latest, "onset_range_s", None) or (np.inf, np.inf)
+    early, late = latest.onset_range_s or (np.inf, np.inf)
     return Change(
         named_h=watched.production_h(onset_s, first.time_s),
         misdated_h=watched.production_h(*sorted((onset_s, latest.onset_s))),

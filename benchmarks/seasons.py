@@ -127,24 +127,10 @@ class Life:
     swell_m_s2: float = 0.0
     knm_per_kelvin: float = 0.0
     redrawn: bool = False
-    """New noise with each recording's covariance, and heavier tails, in place of its own."""
+    """New noise with the covariance of each block's neighbours, and heavier tails."""
 
     def blocks(self, library: Library, channels: Sequence[str] = TWO) -> Iterator[Features]:
-        columns, sequence = [_AT[name] for name in channels], 0
-        for record, start_s, means, one_p in self.drawn(library):
-            table = np.stack([means, one_p.real, one_p.imag, *[0 * means] * 4], axis=2)
-            for block, rows in zip(record.blocks, table[:, columns].tolist(), strict=True):
-                shift_s = start_s - record.blocks[0].start_s
-                yield replace(
-                    block,
-                    turbine="WT",
-                    origin_s=START_S,
-                    sequence=(sequence := sequence + 1),
-                    start_s=block.start_s + shift_s,
-                    end_s=block.end_s + shift_s,
-                    channels=dict(zip(channels, map(tuple, rows), strict=True)),
-                    coleman={},
-                )
+        return as_blocks(self.drawn(library), channels)
 
     def drawn(self, library: Library) -> Iterator[Drawn]:
         """Under a wind of 8 m/s on average that changes over half a day. Calms give nothing."""
@@ -181,11 +167,31 @@ class Life:
         means, one_p, turn = record.means.copy(), record.one_p.copy(), int(random.integers(3))
         if self.redrawn:
             count, kept = len(means), (1 - BLOCK_CORRELATION**2) ** 0.5
+            near = np.exp(-abs(np.subtract.outer(range(count), range(count))) / 4)
             mixing = lfilter([kept], [1, -BLOCK_CORRELATION], _white(random, count, count), axis=0)
-            mixing *= np.exp(LEVEL_SD * random.normal(size=(count, 1)) - LEVEL_SD**2) / count**0.5
+            mixing *= np.exp(LEVEL_SD * random.normal(size=(count, 1)) - LEVEL_SD**2)
+            mixing *= (near / near.sum(axis=1, keepdims=True)) ** 0.5
             one_p[:, : len(FIXED)] = mixing @ one_p[:, : len(FIXED)]
         order = np.r_[: len(FIXED), len(FIXED) + np.roll([[0, 1, 2], [3, 4, 5]], -turn, 1).ravel()]
         return means[:, order], one_p[:, order] * np.exp(-2j * np.pi * turn / 3)
+
+
+def as_blocks(life: Iterable[Drawn], channels: Sequence[str]) -> Iterator[Features]:
+    columns, sequence = [_AT[name] for name in channels], 0
+    for record, start_s, means, one_p in life:
+        table = np.stack([means, one_p.real, one_p.imag, *[0 * means] * 4], axis=2)
+        for block, rows in zip(record.blocks, table[:, columns].tolist(), strict=True):
+            shift_s = start_s - record.blocks[0].start_s
+            yield replace(
+                block,
+                turbine="WT",
+                origin_s=START_S,
+                sequence=(sequence := sequence + 1),
+                start_s=block.start_s + shift_s,
+                end_s=block.end_s + shift_s,
+                channels=dict(zip(channels, map(tuple, rows), strict=True)),
+                coleman={},
+            )
 
 
 def _white(random: np.random.Generator, *shape: int) -> ComplexArray:

@@ -80,15 +80,15 @@ def advise_weights(
             )
         on_progress((number + 1) / len(entries))
     state, last, notes = runs.state, runs.diagnoses[-1], runs.notes()
-    known = state and runs.stage.knowledge(turbine, state)
+    known, monitor = state and runs.stage.knowledge(turbine, state), state and state.monitor
+    zero_is_known = last.conventions != "unchecked"
     if trouble := gates.sensor_trouble(last).replace("trimming", "weights"):
         answer = Balancing(action="refuse", reason=trouble)
-    elif not (state and state.monitor and known):
+    elif not (monitor and known and (fitted := fit_trials(monitor, known, zero_is_known))):
         answer = Balancing(action="refuse", reason="The recordings are too short. Record longer.")
     else:
-        found, zero = fit_trials(state.monitor, known, last.conventions != "unchecked")
-        limits = Limits.of(fleet.settings.detection, known.like)
-        answer = _judge(found, known, limits, own, radius_m, bool(state.monitor.evidence.weights))
+        (found, zero), limits = fitted, Limits.of(fleet.settings.detection, known.like)
+        answer = _judge(found, known, limits, own, radius_m, monitor.has_weights)
         if zero:
             text = (
                 f"The trial weights show {math.degrees(zero):.0f}° from where the azimuth puts "

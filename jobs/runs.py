@@ -63,14 +63,13 @@ class Runs:
         self.trims.append(_trim_of(self._manifest, entry, recorded, own))
         offsets = tidy(np.add(self.trims[-1], known_error_deg or 0))
         mass = complex(asymmetry(own.reorder(weights_kg_m))) if weights_kg_m else 0j
-        since_s, new = self.state.clock_s + 1e-3 if self.state else 0.0, []
+        new = []
         for block in recorded:
+            state = self._states.setdefault(self._turbine, DetectState(origin_s=block.origin_s))
+            state.weights_kg_m = mass.real, mass.imag
             stamped = replace(block, gateway=GatewayStamp(trim_deg=offsets, clock_s=block.end_s))
             outputs = self.stage.step(self._states, [stamped])
             new += [output for output in outputs if isinstance(output, Diagnosis)]
-            evidence = self.state and self.state.monitor and self.state.monitor.evidence
-            if evidence and abs(evidence.added_mass(np.array([np.inf]))[0] - mass) > 1e-6:
-                evidence.weights.append((since_s, mass.real, mass.imag))
         self.diagnoses += new
         return new
 

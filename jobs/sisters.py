@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from ..models.calibration.sisters import sharpen, with_scale_shared
 from ..models.correction.weights import fit_trials
-from ..models.estimation.estimate import Normal
+from ..models.estimation.design import Normal
 from ..recordings.manifest import Entry, read_manifest
 from ..report.wording import count
 from ..schemas.diagnoses import SENSOR_CAUSES
@@ -83,10 +83,10 @@ def _lesson(
     doubtful = any(each.alarm.cause in SENSOR_CAUSES for each in state.standing)
     if not (known and known.shared_errors and monitor) or doubtful or monitor.contradicted:
         return None
-    if monitor.names != known.design.names:
-        return None  # Its noise was learnt for other observables.
     known.fault_share = share
-    found = monitor.fit(known) if is_live else fit_trials(monitor, known, zero_is_known=True)[0]
-    has_input = share < 1 or found.trims > 1 or monitor.evidence.weights
+    found = monitor.fit(known, None) if is_live else (fit_trials(monitor, known, True) or [None])[0]
+    if not found:
+        return None
+    has_input = share < 1 or found.trims > 1 or monitor.has_weights
     taught = np.linalg.eigvalsh(found.shared_errors.covariance)[0] < LEAST_LESSON
     return found.shared_errors if has_input and taught and found.misfit < POOR_FIT else None

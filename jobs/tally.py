@@ -20,6 +20,7 @@ _LEFT_OUT: Final = {
     "idle": "idling or standing",
     "transient": "starting or stopping",
     "azimuth": "with an azimuth that jumps or disagrees with the speed",
+    "two_senders": "while two senders used its id",
     "missing_data": "cut up by gaps, with no speed, or with too few samples a turn",
 }
 
@@ -37,8 +38,8 @@ class Tally:
 
     def follow(self, state: DetectState | None, blocks: Iterable[Features]) -> None:
         self.towers += [(block.end_s, block.tower_hz) for block in blocks if block.tower_hz]
-        for change in state.monitor.evidence.changes if state and state.monitor else ():
-            if state and state.raised and change.happened and not change.by_trim:
+        for change in state.monitor.changes if state and state.monitor else ():
+            if state and state.raised and not change.by_trim:
                 self.changes_s.add(round(change.time_s - state.clock_s + state.end_s))
 
     def add(self, diagnoses: Iterable[Diagnosis]) -> None:
@@ -129,6 +130,9 @@ def _raised(alarm: Alarm) -> RaisedAlarm:
         cause=alarm.cause,
         blades=alarm.blades,
         after_s=alarm.after_s,
+        raised_s=alarm.raised_s,
+        onset_s=alarm.onset_s,
+        onset_range_s=alarm.onset_range_s,
         cleared=alarm.status == "cleared",
         channel=alarm.channel,
         summary=alarm.summary,

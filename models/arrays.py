@@ -26,3 +26,8 @@ def seven_digits(values: FloatArray, sizes: np.ndarray) -> FloatArray:
     which a batch can change, does not show."""
     scale = 10.0 ** (6 - np.floor(np.log10(np.maximum(sizes, 1e-12))))
     return np.rint(values * scale) / scale
+
+
+def diagonals(matrices: np.ndarray) -> Any:
+    """Of the last two axes, as a view that can be written."""
+    return np.einsum("...ii->...i", matrices)

@@ -196,6 +196,7 @@ class Trace:
         # Blocks of idling overlap each other, and the messages that come between them.
         counted_s = self.diagnosis.end_s if self.diagnosis else diagnosis.start_s
         self.diagnosis = diagnosis
+        self.alarms |= {alarm.id: alarm for alarm in diagnosis.alarms}  # Dated and sized anew.
         self.span_s = (self.span_s or (diagnosis.start_s,))[0], diagnosis.end_s
         while self._waiting:
             features = self._waiting.popleft()

@@ -76,7 +76,7 @@ def verdict(trace: Trace) -> Verdict:
     if is_trimmed(trace):
         parts.append(_trimmed(trace))
     if not parts:
-        parts = [_all_clear(trace) if trace.limits.rule_something_out else _no_verdict(trace)]
+        parts = [_all_clear(trace) if trace.limits.earn_a_pass else _no_verdict(trace)]
     parts = sorted([*_circumstances(trace), *parts], key=lambda part: part.rank)
     actions = dict.fromkeys(p.action for p in parts if p.level != "ok" or p is parts[0])
     headlines = dict.fromkeys(part.headline for part in parts)
@@ -157,7 +157,7 @@ def _beyond_tolerance(trace: Trace) -> list[Verdict]:
 def _no_verdict(trace: Trace) -> Verdict:
     found = trace.found
     if trace.unreadable:
-        return Verdict("unknown", "Its recordings cannot be read.", trace.unreadable)
+        return Verdict("unknown", "Its recordings cannot all be used.", trace.unreadable)
     if found and found.repair:
         return _VERIFYING
     if trace.now_s is not None and found is None:
@@ -172,9 +172,10 @@ def _no_verdict(trace: Trace) -> Verdict:
         headline = "No fault could have shown yet."
         return Verdict("unknown", headline, "Let it produce for ten minutes or more.")
     if trace.measured and trace.measured.observed.keys() - {"rotor_speed", "power"}:
-        headline = (
-            f"No fault could have shown in these {wording.duration(trace.data_s)} of production."
-        )
+        watched = f"these {wording.duration(trace.data_s)} of production"
+        headline = f"No fault could have shown in {watched}."
+        if trace.limits.rule_something_out:
+            headline = f"No alarm, but {watched} earn no pass. {wording.ruled_out(trace.limits)}"
         action = "Record for longer, and in other winds. The notes say what else would help."
         return Verdict("unknown", headline, action)
     if trace.data_s:
@@ -202,11 +203,6 @@ def _quiet(trace: Trace) -> Verdict:
         return Verdict("ok", f"No alarm stands now. Cleared: {names}.", "Keep monitoring.")
     if hints := _under_alarm_level(trace):
         return Verdict("ok", f"No alarm, but the data shows {hints}.", "Keep monitoring.")
-    if trace.data_s < 300:
-        return Verdict("ok", headline, "Record ten minutes or more to rule out a small fault.")
-    if trace.limits.pitch_deg is None:
-        action = "To check the pitch too, record in other winds, or add a few minutes of idling."
-        return Verdict("ok", headline, action)
     return Verdict("ok", headline, "None.")
 
 

@@ -15,7 +15,8 @@ Cause = Literal[
     "pitch", "mass", "sensor_offset", "sensor_gain", "sensor_phase", "azimuth", "unknown"
 ]
 Verdict = Literal["alarm", "no_alarm", "undetermined"]
-"""``undetermined``: the data could not have shown a fault, so no alarm means nothing."""
+"""``undetermined``: no alarm stands, but the data does not rule out ``PASS_LIMIT_DEG`` now."""
+PASS_LIMIT_DEG: Final = 1.0
 SENSOR_CAUSES: Final = frozenset({"sensor_offset", "sensor_gain", "sensor_phase", "azimuth"})
 
 
@@ -49,6 +50,11 @@ class Alarm(Message, kw_only=True):
     """The event time of this revision."""
     onset_s: Seconds
     """When the fault most likely began, or the first data if it was already there."""
+    onset_range_s: tuple[Seconds | None, Seconds] | None = None
+    """It holds the onset 19 times in 20, and starts with None if the fault may be older than the
+    data. This and ``raised_s`` are None only in the messages of an earlier release."""
+    raised_s: Seconds | None = None
+    """The event time of the first revision."""
     after_s: float
     """Seconds of data until the alarm was first raised."""
     summary: str = ""
@@ -75,7 +81,7 @@ class MassImbalance(Struct, kw_only=True, frozen=True):
 
 
 class DetectionLimits(Struct, kw_only=True, frozen=True):
-    """The smallest faults that the data so far would have alarmed on, 19 times in 20.
+    """The smallest faults that the data so far would have shown, 19 times in 20.
 
     None where these sensors could not have shown such a fault.
     """
@@ -88,8 +94,12 @@ class DetectionLimits(Struct, kw_only=True, frozen=True):
     def rule_something_out(self) -> bool:
         return self.pitch_deg is not None or self.mass_kg_m is not None
 
+    @property
+    def earn_a_pass(self) -> bool:
+        return self.pitch_deg is not None and self.pitch_deg <= PASS_LIMIT_DEG
+
     def verdict(self, alarmed: bool) -> Verdict:
-        return "alarm" if alarmed else "no_alarm" if self.rule_something_out else "undetermined"
+        return "alarm" if alarmed else "no_alarm" if self.earn_a_pass else "undetermined"
 
 
 class TrendPoint(Struct, kw_only=True, frozen=True, omit_defaults=True):
@@ -176,6 +186,8 @@ class Diagnosis(Block, kw_only=True):
     """The offsets that the gateway or the pitch channels report, with zero mean."""
     mass_imbalance: MassImbalance | None = None
     detection_limits: DetectionLimits = DetectionLimits()
+    change_open: bool = False
+    """Whether the rotor has changed is in question. The sizes then cover both cases."""
     annual_energy_loss_pct: float | None = None
     annual_energy_loss_mwh: float | None = None
     """Both are set where the turbine has a model or a nameplate, and its pitch error is sized."""

@@ -17,6 +17,11 @@ class RaisedAlarm(Struct, kw_only=True, frozen=True):
     """Counted from 1, as the turbine's operator does. Empty where the sensors cannot tell."""
     after_s: float
     """Seconds of data until it was first raised."""
+    raised_s: float | None = None
+    onset_s: float | None = None
+    onset_range_s: tuple[float | None, float] | None = None
+    """On the data's own clock. The range holds the onset 19 times in 20, and starts with None if
+    the fault may be older than the data."""
     cleared: bool
     channel: str | None
     """The faulty sensor, for a sensor's cause."""

@@ -25,8 +25,8 @@ def within_tolerance(found: Diagnosis, own: TurbineSettings) -> bool | None:
     if pitch is False or mass is False:
         return False
     # Counted from a reference, a rotor may look sound only because its fault was accepted.
-    doubtful = "unknown" in causes or found.reference or not (causes or limits.rule_something_out)
-    return True if pitch and mass and not doubtful else None
+    doubtful = "unknown" in causes or found.reference or found.change_open
+    return True if pitch and mass and limits.earn_a_pass and not doubtful else None
 
 
 def pitch_passes(point: TrendPoint, own: TurbineSettings) -> bool | None:

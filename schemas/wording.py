@@ -50,6 +50,10 @@ MISFIT: Final = Note(
     "The data fit the model poorly, so the uncertainty is widened. "
     "Check the sensors' signs, and that any signature is this turbine type's.",
 )
+CHANGE_OPEN: Final = Note(
+    "change_open",
+    "The rotor may have changed, and the sizes cover both cases. More production will tell.",
+)
 FOREIGN: Final = Note(
     "foreign_signature",
     "The signature is not used: by its blades' weight, power or speed, this is "
@@ -305,6 +309,25 @@ def nameplate_contradicted(figure: str, stated: float, seen: float) -> Note:
 def not_in_signature(names: Collection[str]) -> Note:
     text = f"The signature does not cover {sensors(names)}; calibrate with those channels."
     return Note("not_in_signature", text)
+
+
+def runout(what: str, size_deg: float) -> Note:
+    text = f"The encoder of the {what} runs out by {size_deg:.2f}°, or {size_deg / 0.573:.1f} %."
+    return Note("encoder_runout", f"{text} That is allowed for. Check its coupling or its wheel.")
+
+
+def wobble(size_m_s2: float) -> Note:
+    return Note(
+        "housing_wobble",
+        f"The accelerometers read a 1P of {1e3 * size_m_s2:.1f} mm/s² in any wind, as when the "
+        "shaft rocks their housing. That is allowed for. On the main frame they would tell more.",
+    )
+
+
+def no_pass(limit_deg: float, names: Collection[str]) -> Note:
+    wanted = {"accel_twist": "a pair of fore-aft sensors"} if "flap_mean" not in names else {}
+    text = f"The data rules out only {limit_deg:.1f}° between blades now, and a pass takes 1°."
+    return Note("no_pass_yet", f"{text} It needs more production, and {_missing(wanted, names)}.")
 
 
 def azimuth_off(error_deg: float) -> Note:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from ...schemas.signature import Gain, Node, Signature
 from ..arrays import FloatArray, from_pairs, to_pairs
-from ..estimation.estimate import Normal
+from ..estimation.design import Normal
 from ..estimation.response import loadings
 
 

@@ -8,7 +8,7 @@ from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
-from ...schemas.diagnoses import TrimBasis
+from ...schemas.diagnoses import PASS_LIMIT_DEG, TrimBasis
 from ...schemas.settings import Settings
 from ..arrays import FloatArray
 from ..signals.asymmetry import asymmetry, per_blade
@@ -83,7 +83,7 @@ class _Planner:
         self.error = np.subtract(self.basis.misalignment_deg, _at_one_p(self.present))
         self.balance = balancing_trim(complex(asymmetry(self.error)), len(self.present))
         self.sd, self.resolution = self.basis.likeliest_sd_deg, self.limits.resolution
-        self.worthwhile = max(0.8 * situation.settings.detection.alarm_spread_deg, self.resolution)
+        self.worthwhile = max(0.8 * situation.settings.detection.min_spread_deg, self.resolution)
         self.out_of_time = self.basis.measured_s >= 0.999 * self.settings.max_measure_s
         self.sized = self.basis.sized and not self.basis.surprise_deg
         found = self.found = self.left_by(self.start)
@@ -133,7 +133,7 @@ class _Planner:
                 "wait", self.present, "Measuring the rotor as it is, before any probe."
             )
         reason = f"No pitch imbalance stands out of the noise in {basis.measured_s / 60:.0f} min."
-        if basis.limit_deg is None:
+        if basis.limit_deg is None or basis.limit_deg > PASS_LIMIT_DEG:
             doubt = "But these sensors cannot rule one out."
             return self._answer("refuse", self.start, f"{reason} {doubt} {BETTER_SENSORS}")
         reason += f" That rules out {basis.limit_deg:.1f}° between blades."

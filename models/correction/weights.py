@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from ..arrays import FloatArray
 from ..detection.monitor import Monitor
+from ..estimation.design import CAUSES
 from ..estimation.estimate import Estimate
 from ..estimation.gains import Knowledge
 from ..signals.asymmetry import blade_directions, per_blade
@@ -28,26 +29,23 @@ def counterweights(imbalance_kg_m: complex, blades: int) -> FloatArray:
     return weights - weights.min()
 
 
-def fit_trials(monitor: Monitor, known: Knowledge, zero_is_known: bool) -> tuple[Estimate, float]:
+def fit_trials(
+    monitor: Monitor, known: Knowledge, zero_is_known: bool
+) -> tuple[Estimate, float] | None:
     """The fit of a rotor that only known inputs have changed, and the error of the azimuth's zero.
 
     A trial weight shows where its own blade is, so that zero need not be right.
     """
-    evidence = monitor.evidence
-    evidence = replace(evidence, changes=[change for change in evidence.changes if change.gauges])
-    phased = np.array([not name.endswith(("mean", "pairs")) for name in evidence.names])
-    way = phased * np.array([-1 if name.endswith("q_2p") else 1 for name in evidence.names])
+    monitor.fold(known)
+    changes = tuple(change for change in monitor.changes if change.term not in CAUSES)
+    phased = np.array([not name.endswith(("mean", "pairs")) for name in monitor.seen])
+    way = phased * np.array([-1 if name.endswith("q_2p") else 1 for name in monitor.seen])
     fits = []
-    for step in range(ZEROS if evidence.weights and not zero_is_known else 1):
+    for step in range(ZEROS if monitor.has_weights and not zero_is_known else 1):
         angle, tried = math.tau * step / ZEROS, copy(known)
         tried.azimuth_sd = math.pi / ZEROS if step else known.azimuth_sd
-        cells, recent = (
-            replace(each, values=each.values * np.exp(1j * way * angle))
-            for each in (evidence.cells, evidence.recent)
-        )
-        turned = replace(monitor, evidence=replace(evidence, cells=cells, recent=recent))
-        turned.expectation, turned.noise = None, copy(monitor.noise)
-        found = turned.fit(tried)
-        score = found.accounts[0].score * found.misfit - WRONG_ZERO_COST * bool(step)
-        fits.append((score, found, angle))
-    return max(fits, key=lambda each: each[0])[1:]
+        spans = replace(monitor.spans, values=monitor.spans.values * np.exp(1j * way * angle))
+        if found := replace(monitor, spans=spans, changes=changes, solution={}).fit(tried, None):
+            score = found.explanations[0].score * found.misfit - WRONG_ZERO_COST * bool(step)
+            fits.append((score, found, angle))
+    return max(fits, key=lambda each: each[0])[1:] if fits else None

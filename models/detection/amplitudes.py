@@ -10,13 +10,12 @@ from typing import Final, NamedTuple, Self
 import numpy as np
 from msgspec import Struct
 
-from ..estimation import generic
-from ..estimation.evidence import facts_of
+from ..estimation.design import CAUSES
 from ..estimation.gains import Knowledge
-from ..estimation.hypotheses import CAUSES
 from ..estimation.noise import Noise
-from ..estimation.observation import Observation
-from ..estimation.weighing import Weighing
+from ..estimation.shapes import Conditions
+from ..estimation.spans import END, START, Averages
+from ..estimation.terms import terms_of
 from .limits import MARGIN, NINETEEN_IN_TWENTY, Limits
 
 SPELL_BLOCKS: Final = 16  # our choice; a speed that is 0.2 % out turns the phase by 70° in these
@@ -40,6 +39,9 @@ class Amplitudes(Struct):
     noise: Noise
     spells: np.ndarray
     """By spell and cause, the filter's sum and its information, for the smallest fault."""
+    products: np.ndarray | None = None
+    """Over the last spell: of the faults' effects, the data, and the sensors' own 1P."""
+    previous: Averages | None = None
     blocks: int = 0
     """In the last spell."""
 
@@ -47,22 +49,27 @@ class Amplitudes(Struct):
     def start(cls, names: tuple[str, ...]) -> Self:
         return cls(names, Noise.start(names), np.zeros((1, len(CAUSES), 2), complex))
 
-    def add(self, known: Knowledge, seen: Observation, limits: Limits, continues: bool) -> None:
-        design, noise = known.design, self.noise
+    def add(self, known: Knowledge, block: Averages, limits: Limits) -> None:
+        previous, self.previous, noise = self.previous, block, self.noise
+        continues = previous and block.times[0, START] < previous.times[0, END] + 1e-3
         if self.blocks and (self.blocks >= SPELL_BLOCKS or not continues):
             self.spells = np.concatenate([self.spells[1 - SPELLS :], 0 * self.spells[:1]])
-            self.blocks = 0
-        noise.previous = noise.previous if continues else None
-        values = seen.of(design.names)
-        facts = np.array([facts_of(seen, 0, [0] * design.blades)])
-        expected = generic.noise_scale(design, facts, known.like) ** 2
-        weighing = Weighing([noise], design, expected, known.phases(facts))
-        weighed = weighing.weigh(values[None], 0 * expected)
-        if weighed is None or noise.count < 4:
+            self.blocks, self.products = 0, None
+        if not (previous and continues):
             return
-        effects = known.gains(facts).value[0] * [[limits.pitch_rad], [limits.mass_kg_m]]
-        filters = effects.conj() @ np.linalg.inv(weighing.covariance(weighed[1])[0])
-        self.spells[-1] += np.column_stack([filters @ values, (filters * effects).sum(axis=1)])
+        c = Conditions(known, previous + block, 0, noise.leak_sd)
+        c.gains, none = c.gains._replace(noise=None), np.zeros(c.averages.values.shape)
+        variances = noise.learn(c, none + 0j, none, np.array([True]))
+        if noise.count < 4:
+            return
+        own = [terms_of(known.design)[name] for name in ("housing_wobble", "speed_runout")]
+        effects = [c.expected[:, 1] * [[limits.pitch_rad], [limits.mass_kg_m]], block.values]
+        rows = np.vstack([*effects, *(t.shape(c)[::2, 1] * np.max(t.prior) * 2**0.5 for t in own)])
+        products = rows.conj() @ np.linalg.solve(noise.covariance(c, variances, 0)[1], rows.T)
+        self.products = products = products + (0 if self.products is None else self.products)
+        nuisance = products[3:, 3:] + np.eye(len(rows) - 3)
+        left = products[:2, :3] - products[:2, 3:] @ np.linalg.solve(nuisance, products[3:, :3])
+        self.spells[-1] = np.column_stack([left[:, 2], left.diagonal()])
         self.blocks += 1
 
     def judge(self, limits: Limits, signed: bool) -> Shaking:

@@ -1,27 +1,20 @@
 """From the false-alarm budget and the rotor's size to every threshold, and to detection limits."""
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
 from typing import Final, NamedTuple
 
 import numpy as np
 
 from ...schemas.settings.detection import DetectionSettings
-from ..arrays import ComplexArray
-from ..estimation import priors
-from ..estimation.design import Design
+from ..estimation.design import GaugeFault
 from ..estimation.estimate import Estimate
-from ..estimation.evidence import GaugeFault
 from ..estimation.generic import Similarity
+from ..estimation.hypotheses import FAULT_COST
+from ..estimation.spans import YEAR
 
-BLOCKS_A_YEAR: Final = 365.25 * 86400 / 28
-STANDING_BLOCKS: Final = 150  # our choice, checked by false_alarms.py
-"""A change may come at any block, but noise mimics a standing fault anew only about this often."""
-BURST_BLOCKS: Final = 10  # our choice, checked by false_alarms.py
-"""Gusts come in bursts, so a step no older than this takes twice the evidence or more."""
-PAID: Final = 3.3  # our choice, checked by false_alarms.py
-"""Of a threshold, what a fault has already paid in its score for the freedom of its size."""
+STANDING: Final = 8.3  # our choice, checked by false_alarms.py
+"""The part of a threshold that only a change pays. It may come at any block, but noise mimics a
+standing fault anew only every hour or so, and a fault has paid for the freedom of its size."""
 MARGIN: Final = 6.0  # our choice, checked by installed.py
 """The log-likelihood by which a cause must beat every explanation without it."""
 MIN_MASS_SHARE: Final = 0.0015  # our choice
@@ -46,17 +39,16 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, settings: DetectionSettings, like: Similarity) -> "Limits":
         return cls(
-            math.log(BLOCKS_A_YEAR / settings.false_alarms_per_year),
-            math.radians(settings.alarm_spread_deg),
+            math.log(YEAR / settings.false_alarms_per_year),
+            math.radians(settings.min_spread_deg),
             settings.min_mass_kg_m or MIN_MASS_SHARE * like.blade_moment,
             like,
         )
 
-    def evidence(self, blocks_since_change: float = 0) -> float:
-        """The log-likelihood that proves a step so many blocks old, or with 0 a standing fault."""
-        if not blocks_since_change:
-            return self.threshold - PAID - math.log(STANDING_BLOCKS)
-        return (self.threshold - PAID) * (1 + BURST_BLOCKS / blocks_since_change)
+    @property
+    def evidence(self) -> float:
+        """The log-likelihood that proves a fault. One that came with a change has paid the rest."""
+        return self.threshold - STANDING
 
     def beyond_gains(self) -> "Limits":
         """With a smallest mass that is more than the gauges' gains may differ by."""
@@ -74,45 +66,23 @@ class Limits(NamedTuple):
         return MIN_DELAY_RAD[fault.axis] / self.like.rated_speed
 
 
-def templates(limits: Sequence[Limits], design: Design, effects: ComplexArray) -> ComplexArray:
-    """By turbine, from the effects of ``Expectation.errors`` to those of the smallest faults: each
-    blade's pitch, three lines of mass, and each gauge's faults."""
-    directions, kinds, which = _directions(design)
-    sizes = np.array([[own.pitch_rad, own.mass_kg_m, *map(own.gauge, kinds)] for own in limits])
-    return (sizes[:, which, None] * (directions @ effects.view(float))).view(complex)
+def provable(found: Estimate, cause: str, span: slice, limits: Limits) -> float:
+    """The smallest standing fault that would have been proven 19 times in 20, on any blade.
 
-
-@lru_cache(maxsize=256)
-def _directions(design: Design) -> tuple[np.ndarray, list[GaugeFault], np.ndarray]:
-    """Unit templates, one gauge's faults for each axis, and which size each template takes."""
-    eye = np.eye(design.faults + len(design.kinds))
-    lines = np.array([[1, 0], [0.5, 0.75**0.5], [-0.5, 0.75**0.5]])
-    gauges = [eye[design.faults + design.errors_of(fault)[0]] for fault in design.gauge_faults]
-    kinds = list(dict.fromkeys(fault._replace(blade=0) for fault in design.gauge_faults))
-    which = [2 + kinds.index(fault._replace(blade=0)) for fault in design.gauge_faults]
-    rows = np.vstack([design.basis @ eye[design.pitch], lines @ eye[design.mass], *gauges])
-    return rows, kinds, np.array([0] * design.blades + [1] * 3 + which)
-
-
-def detection_limit(found: Estimate, cause: str, span: slice, limits: Limits) -> float | None:
-    """The smallest fault that would have been alarmed on 19 times in 20, in its worst direction.
-
-    It must stand out of the noise, and also beat each rougher installation that could explain it
+    It must stand out of the noise, and also beat each state of the sensors that could explain it
     away, which has as much to make up as the evidence now speaks against it.
     """
-    accounts, prior = found.resolution[cause], float(found.prior_sd[span][0])
-    top, reach = max(account.score for account in accounts), 0.0
+    (top, *_), prior, reach = (states := found.resolution[cause]), found.prior_sd[cause], 0.0
     # A spread between blades is at most √2 times the length of the pitch parameters.
     unit = math.sqrt(2) if cause == "pitch" else 1.0
-    spreads = np.linalg.eigvalsh([account.faults.covariance[span, span] for account in accounts])
-    for account, variances in zip(accounts, np.maximum(spreads, 1e-300).tolist(), strict=True):
+    spreads = np.linalg.eigvalsh([state.faults.covariance[span, span] for state in states])
+    for state, variances in zip(states, np.maximum(spreads, 1e-300).tolist(), strict=True):
         volume = sum(2 * math.log(prior) - math.log(variance) for variance in variances)
-        needed = max(limits.evidence() * (account.score == top), MARGIN)
-        needed += priors.FAULT_COST + volume / 2 - (top - account.score)
+        needed = max(limits.evidence * (state.installation == top.installation), MARGIN)
+        needed += FAULT_COST + volume / 2 - (top.score - state.score)
         if needed > 0:
             sd = unit * max(1 / variances[-1] - 1 / prior**2, 1e-300) ** -0.5
-            reach = max(reach, (math.sqrt(2 * needed) + NINETEEN_IN_TWENTY) * sd)
-            if account.score == top:
-                reach = max(reach, limits.smallest(cause) + (1 + NINETEEN_IN_TWENTY) * sd)
-    reach *= math.exp(min(NINETEEN_IN_TWENTY * found.gain_sd[cause], 9))
-    return float(reach) if 0 < reach < LARGEST_LIMIT[cause] * prior else None
+            deviations = math.sqrt(2 * max(needed, 1))
+            doubt = math.hypot(found.gain_sd[cause], 1 / deviations)
+            reach = max(reach, deviations * sd * math.exp(min(NINETEEN_IN_TWENTY * doubt, 9)))
+    return reach

@@ -1,146 +1,156 @@
-"""One rotor's evidence, noise, fit and CUSUMs. ``production.py`` moves them on block by block.
+"""One rotor's spans, changes, noise and latest fit, moved on by arrays of blocks.
 
-When a CUSUM crosses, the evidence is parted at the likeliest onset. That only asks a question: the
-next fits say what changed, if anything did.
+New blocks wait, screened by the CUSUMs, until a fit or their number has them weighed and folded
+into the spans.
 """
 
+from copy import copy
 from typing import Final, Self
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
-from ..arrays import ComplexArray, FloatArray
-from ..estimation import priors
-from ..estimation.estimate import Estimate, Expectation, estimate
-from ..estimation.evidence import (
-    BLOCKS,
-    IDLE,
-    SECONDS,
-    TIME,
-    TRIM,
-    Cells,
-    Change,
-    Evidence,
-    facts_of,
-)
+from ..arrays import ComplexArray, FloatArray, diagonals
+from ..estimation.changes import Outlook
+from ..estimation.estimate import Estimate, summarise
 from ..estimation.gains import Knowledge
 from ..estimation.generic import Size
-from ..estimation.hypotheses import Guess, Settled
-from ..estimation.noise import MAX_RISE, Noise
+from ..estimation.hypotheses import Hypotheses, likeliest
+from ..estimation.model import Change, Model
+from ..estimation.noise import CORRELATION, Noise
 from ..estimation.observation import Observation
+from ..estimation.shapes import Conditions
+from ..estimation.spans import (
+    END,
+    HOUR,
+    IDLE,
+    INPUTS,
+    SECONDS,
+    START,
+    TIME,
+    TRIM,
+    WEIGHTS,
+    Averages,
+)
+from ..estimation.terms import FAULT
 from ..estimation.wiring import wirings_of
-from .cusum import Cusums, changed_blocks, steps
-from .residuals import Basis, compare
+from . import cusum
 
-GUST_BLOCKS: Final = 8  # our choice, checked by false_alarms.py
-PLAIN_STEP: Final = 60.0  # our choice, checked by trim_safety.py; in χ²
+SCREENED_EVERY, GLANCE = 15, 3.0  # our choice
+"""Blocks are screened by so many, or sooner once their mean is so many deviations from the last."""
+WAITING_VALUES: Final = 360  # our choice; of blocks times observables, which bounds the state
+MAX_CHANGES: Final = 6  # our choice; moments
+IDLE_SD: Final = (0.006, 0.0015)  # our estimate
+"""In weight moments, what the wind leaves unequal in an idling rotor's means and 1P terms."""
 
 
-class Monitor(Struct):
+class Monitor(Struct, kw_only=True):
     """Times are seconds of a clock that only rises, and trims are radians in our blade order."""
 
-    evidence: Evidence
+    spans: Averages
+    seen: tuple[str, ...] = ()
+    """Every observable that any span has."""
+    changes: tuple[Change, ...] = ()
+    """In the order in which they were found."""
+    reference_s: float | None = None
+    """When an operator accepted the rotor as it was."""
     trim: np.ndarray
     reference_trim: np.ndarray
-    size: Size = field(default_factory=Size)
-    names: tuple[str, ...] = ()
-    """The observables that ``noise``, ``cusums`` and ``expectation`` are for."""
-    noise: Noise | None = None
-    cusums: Cusums | None = None
-    expectation: Expectation | None = None
-    level: float = 0.0
-    """The highest CUSUM after the last block: 1 or more if it crossed."""
-    lone: bool = False
-    """The last block had none before it, so only the next can show that it was a wild one."""
     trimmed_s: float = -1.0
     moved: float = 0.0
     """When the trim last changed, and by what spread."""
     contradicted: bool = False
     """That change did not do what it should have."""
-    information: float = 0.0
-    """What the blocks since then say of a step in one blade's pitch, in 1/rad²."""
+    size: Size = field(default_factory=Size)
 
-    def __post_init__(self) -> None:
-        """Stored state may know of fewer wirings. New ones go last, and start from their prior."""
-        if self.noise:
-            known, costs = self.noise.wiring_scores, wirings_of(self.names).costs
-            self.noise.wiring_scores = np.r_[known, -costs[len(known) :]]
+    names: tuple[str, ...] = ()
+    """The observables that all the rest is for."""
+    noise: Noise | None = None
+    waiting: Averages
+    folded: int = 0
+    """1 if the first of those is in the spans already, and stays as the next one's neighbour."""
+    solution: dict[str, np.ndarray] = {}
+    """The likeliest explanation's terms, by name and in SI units."""
+    wiring: int = 0
+    fitted_s: float = 0.0
+    unscreened: int = 0
+    cusums: np.ndarray | None = None
+    level: float = 0.0
+    """The highest CUSUM: 1 or more if it has crossed."""
+    latest: np.ndarray | None = None
+    """Of the latest block that was screened: what was expected, its deviation, and what the sensors
+    and the reference added."""
+    off_curve: bool = False
 
     @classmethod
     def start(cls, trim: FloatArray) -> Self:
-        return cls(Evidence.empty(len(trim)), trim, np.zeros(len(trim)))
+        none = Averages.none(len(trim))
+        return cls(spans=none, waiting=none, trim=trim, reference_trim=np.zeros(len(trim)))
 
     def restart(self, names: tuple[str, ...]) -> None:
-        """Go on with other observables or another signature. The evidence stays."""
-        self.names, self.noise, self.cusums, self.expectation = (
-            names,
-            Noise.start(names),
-            None,
-            None,
-        )
+        """Go on with other observables or another signature. The spans stay."""
+        self.names, self.noise, self.solution, self.wiring = names, Noise.start(names), {}, 0
+        self.waiting, self.folded = Averages.none(len(self.trim), len(names)), 0
+        self.cusums, self.latest, self.unscreened = None, None, 0
+
+    @property
+    def has_weights(self) -> bool:
+        return bool(self.spans.facts[:, WEIGHTS].any())
 
     def since(self, time_s: float) -> tuple[float, float]:
         """The blocks and seconds of production after a moment."""
-        facts = np.concatenate([self.evidence.cells.facts, self.evidence.recent.facts])
-        counted = (facts[:, TIME] > time_s) & (facts[:, IDLE] == 0)
-        return float(facts[counted, BLOCKS].sum()), float(facts[counted, SECONDS].sum())
+        parts = self.spans, self.waiting[self.folded :]
+        blocks, seconds = (sum(p.blocks_since(time_s, n) for p in parts) for n in (0, SECONDS))
+        return float(blocks), float(seconds)
 
-    def has_evidence(self) -> bool:
-        """Of the observables in use, at the present trim and since any repair."""
-        every = (self.evidence.cells + self.evidence.recent).renamed(
-            self.evidence.names, self.names
-        )
-        since_s = max([self.trimmed_s, *(c.time_s for c in self.evidence.changes if c.told)])
-        counted = (every.facts[:, TIME] > since_s) & (every.facts[:, IDLE] == 0)
-        return not np.isnan(every.values[counted]).all()
+    def take(self, known: Knowledge, blocks: Averages) -> int:
+        """How many of these it took: it stops at a crossing, and when enough are waiting."""
+        before, room = len(self.waiting), min(HOUR, WAITING_VALUES // len(self.names))
+        self.waiting += blocks[: max(room - before, 1)]
+        self.unscreened += len(self.waiting) - before
+        if self.fitted_s and (len(self.waiting) >= room or self._is_worth_screening()):
+            self._screen(known, before)
+        taken = len(self.waiting) - before
+        if len(self.waiting) >= room:
+            self.fold(known, must=True)
+        return taken
 
-    def set_trim(self, trim: FloatArray, time_s: float) -> None:
-        """The fit is asked whether the blades did as they were told."""
-        evidence = self.evidence
-        if self.contradicted:  # What the other trims seemed to teach cannot be trusted.
-            evidence.keep(
-                *(self._trusted(cells, trim) for cells in (evidence.cells, evidence.recent))
+    def _is_worth_screening(self) -> bool:
+        if self.latest is None or self.unscreened >= SCREENED_EVERY:
+            return self.unscreened > 1
+        expected, sd, _ = self.latest
+        apart = abs((self.waiting.values[-min(self.unscreened, 3) :] - expected).sum(axis=0))
+        return self.level > 0.5 or bool((apart > GLANCE * sd.real).any())
+
+    def fold(self, known: Knowledge, must: bool = False) -> None:
+        """Weigh the waiting blocks and add them to the spans, once their noise is clear."""
+        if not self.noise or len(blocks := self.waiting) == self.folded:
+            return
+        model, predicted, slack, _ = self._predicted(known, blocks)
+        follows = blocks.times[1:, START] < blocks.times[:-1, END] + 1e-3
+        follows &= (blocks.facts[1:, INPUTS] == blocks.facts[:-1, INPUTS]).all(axis=1)
+        noise = copy(self.noise)
+        variances = noise.learn(model.conditions, predicted, slack, follows)
+        if noise.is_settled(known.design):
+            weighed = Averages.of(
+                blocks.times, blocks.facts, blocks.values, variances * known.design.real_noise
             )
-        self.moved = float(np.ptp(trim - self.trim))
-        self.trim, self.trimmed_s, self.contradicted, self.information = trim, time_s, False, 0.0
-        evidence.add_change(Change(time_s, by_trim=True))
-        self.cusums = None
-        self.forget_neighbour()
+            self.noise = noise
+            self.add(weighed[self.folded :], self.names)
+        elif not must:
+            return
+        self.waiting, self.folded, self.unscreened = blocks[np.array([-1])], 1, 0
 
-    def accept(self, time_s: float) -> None:
-        """From here on, faults are counted from the rotor as it is."""
-        if self.evidence.reference_s is not None:
-            # What changed since the last reference is now part of this one.
-            later = [
-                cells.facts[:, TIME] > self.evidence.reference_s
-                for cells in (self.evidence.cells, self.evidence.recent)
-            ]
-            self.evidence.keep(*later)
-        self.evidence.reference_s, self.reference_trim, self.cusums = time_s, self.trim, None
-        if self.expectation:
-            faults, wiring = self.expectation.guess
-            self.expectation.guess, self.expectation.proven = Guess(0 * faults, wiring), ()
+    def add(self, weighed: Averages, names: tuple[str, ...]) -> None:
+        if not len(weighed):
+            return
+        old, self.seen = self.seen, tuple(dict.fromkeys(self.seen + names))
+        marks = [self.trimmed_s, self.reference_s or 0, *(c.time_s for c in self.changes)]
+        spans = self.spans.renamed(old, self.seen) + weighed.renamed(names, self.seen)
+        self.spans = spans.coarsened(marks)
 
-    def drop_reference(self) -> None:
-        self.evidence.reference_s, self.cusums = None, None
-        self.reference_trim = 0 * self.trim
-
-    def repair(self, time_s: float, pitch: bool, mass: bool) -> None:
-        """What came before still tells of the sensors, but no longer of these faults."""
-        for change in self.evidence.changes:
-            if change.time_s == time_s:  # No block has come between two records.
-                pitch, mass = pitch or change.pitch, mass or change.mass
-        self.evidence.add_change(Change(time_s, pitch, mass, told=True))
-        self.cusums = None
-        self.forget_neighbour()
-
-    def forget_neighbour(self) -> None:
-        if self.noise and self.noise.count:
-            self.noise.previous = None
-
-    def add_idling(
-        self, seen: Observation, time_s: float, trim: FloatArray, sure: bool, weight: float
-    ) -> None:
+    def add_idling(self, seen: Observation, block: Averages, sure: bool, weight: float) -> None:
         """``sure`` if the wind is known to be light. Feathered, the flap gauges bear the weight,
         and without them ``weight`` is a guess at its moment."""
         names = tuple(name for name in seen.names if name.endswith(("mean", "pairs", "q_2p")))
@@ -149,90 +159,116 @@ class Monitor(Struct):
         else:
             names = tuple(name for name in names if name == "shaft_mean")
         if names and weight:
-            facts = np.array([facts_of(seen, time_s, trim.round(3).tolist())])
-            sd = np.array([priors.IDLE_SD[name.endswith("q_2p")] for name in names]) * weight
-            facts[0, IDLE], variances = 1, (sd if sure else 4 * sd) ** 2
-            self.evidence.add(Cells(facts, seen.of(names)[None], variances[None]), names)
+            sd = np.array([[IDLE_SD[name.endswith("q_2p")] for name in names]]) * weight
+            block = block.renamed(seen.names, names)
+            block.facts[:, IDLE], variances = 1, (sd if sure else 4 * sd) ** 2
+            self.add(Averages.of(block.times, block.facts, block.values, variances), names)
 
-    def keep(self, block: Cells, was_lone: bool) -> None:
-        """Add a weighed block of production, in place of a lone one that it shows to be wild."""
-        evidence = self.evidence
-        if was_lone:
-            last = evidence.recent[-1:].renamed(evidence.names, self.names)
-            if (block.variances > MAX_RISE / 2 * last.variances).any():
-                evidence.recent = evidence.recent[:-1]
-        evidence.add(block, self.names)
+    def set_trim(self, trim: FloatArray, time_s: float) -> None:
+        if self.contradicted:  # What the other trims seemed to teach cannot be trusted.
+            facts, times = self.spans.facts, self.spans.times[:, TIME]
+            alike = abs(facts[:, TRIM] - trim).max(axis=1) < 1e-6
+            self.spans = self.spans[
+                alike | (facts[:, IDLE] > 0) | (times < (self.reference_s or -1))
+            ]
+            self.solution = {}
+        self.moved = float(np.ptp(trim - self.trim))
+        self.trim, self.trimmed_s, self.contradicted = trim, time_s, False
 
-    def fit(self, known: Knowledge) -> Estimate:
-        assert self.noise is not None
-        design, evidence = known.design, self.evidence
-        guess, settled = Guess(np.zeros(design.faults), self.noise.wiring), Settled()
-        if earlier := self.expectation:
-            guess, settled = earlier.guess, Settled(earlier.refuted, earlier.proven)
-        self._seek_step_after_trim(known)
-        found = estimate(
-            known, evidence, self.noise, self.trim, self.reference_trim, guess, settled
+    def accept(self, time_s: float) -> None:
+        """From here on, faults are counted from the rotor as it is."""
+        if self.reference_s is not None:
+            # What changed since the last reference is now part of this one.
+            self.spans = self.spans[self.spans.times[:, TIME] > self.reference_s]
+            self.changes = tuple(c for c in self.changes if c.time_s > self.reference_s)
+        self.reference_s, self.reference_trim = time_s, self.trim
+        self.solution, self.fitted_s = {}, 0.0
+
+    def drop_reference(self) -> None:
+        self.reference_s, self.reference_trim, self.solution = None, 0 * self.trim, {}
+
+    def repair(self, time_s: float, causes: list[str]) -> None:
+        """What came before still tells of the sensors, but no longer of these faults."""
+        told = (Change(cause, time_s, range_s=(time_s, time_s), told=True) for cause in causes)
+        self.changes = tuple(dict.fromkeys((*self.changes, *told)))
+        self.waiting, self.folded, self.unscreened = self.waiting[:0], 0, 0
+
+    def fit(
+        self, known: Knowledge, block_cost: float | None, alarmed: bool = False
+    ) -> Estimate | None:
+        """None without evidence at the present trim and since any repair. With no ``block_cost``
+        no change is sought."""
+        self.fold(known)
+        spans = self.spans.renamed(self.seen, known.design.names)
+        spans = spans[np.asarray(~np.isnan(spans.values).all(axis=1))]
+        told_s = [change.time_s for change in self.changes if change.told]
+        if not (self.noise and spans.blocks_since(max([self.trimmed_s, *told_s]))):
+            return None
+        now_s, design = float(spans.times[:, END].max()), known.design
+        conditions = Conditions(known, spans, now_s, self.noise.leak_sd)
+        trimmed = (self.trim - self.reference_trim) @ design.basis
+        hypotheses = Hypotheses(
+            Model(conditions, self.reference_s), self.noise, self.trim, -trimmed
         )
-        self.expectation, latest = found.expectation, found.accounts[0].change
-        evidence.changes, evidence.rivals = found.changes, found.rivals
-        if latest is not None:
-            # Most CUSUMs that cross with nothing to show within minutes have met a gust.
-            asked = found.open_blocks and latest.by_trim
-            if not (latest.happened or asked) and self.since(latest.time_s)[0] >= GUST_BLOCKS:
-                evidence.changes.pop()
-        last = evidence.recent[-1:].renamed(evidence.names, design.names)
-        if self.noise.previous is not None and len(last) and not np.isnan(last.values).any():
-            # A new fit must not pass for noise.
-            self.noise.previous = self._left(known, last)[0]
-        return found
+        outlook = None if block_cost is None else Outlook(block_cost, self.trimmed_s, alarmed)
+        wiring = self.wiring if self.solution else self.noise.wiring
+        weighed = hypotheses.weigh(self.changes, wiring, self.solution, outlook)
+        best = likeliest(weighed)
+        self.solution, self.wiring, self.changes = best.solution, best.wiring, best.changes
+        self.fitted_s, self.cusums, self.level = now_s, None, 0.0
+        self._forget_shortest_spell()
+        return summarise(weighed, hypotheses.search, trimmed, self.trimmed_s)
 
-    def _seek_step_after_trim(self, known: Knowledge) -> None:
-        """The CUSUMs start afresh at a trim, so a step just after one would pass for its effect."""
-        evidence, changes = self.evidence, self.evidence.changes
-        if not (self.expectation and changes and changes[-1].time_s == self.trimmed_s):
+    def _forget_shortest_spell(self) -> None:
+        """Of too many changes two become one, once the data between them is gone."""
+        if len(times := sorted({change.time_s for change in self.changes})) <= MAX_CHANGES:
             return
-        if self.since(self.trimmed_s)[0] > GUST_BLOCKS:
-            return
-        rows = evidence.recent.renamed(evidence.names, known.design.names)
-        usable = (rows.facts[:, IDLE] == 0) & ~np.isnan(rows.values).any(axis=1)
-        rows = rows[usable & (rows.facts[:, TIME] > self.trimmed_s)]
-        if len(rows) < 3:
-            return
-        jumps = steps(self._left(known, rows) / np.sqrt(np.median(rows.variances, axis=0)))
-        if jumps.max() > PLAIN_STEP:
-            evidence.add_change(Change(float(rows.facts[jumps.argmax() + 1, TIME]) - 1e-3))
-
-    def _left(self, known: Knowledge, rows: Cells) -> ComplexArray:
-        """What the fit leaves of some blocks."""
-        gains, times = known.gains(rows.facts), rows.facts[:, TIME]
-        return compare(
-            [self.basis()] * len(rows), known.design, gains, rows.values, times
-        ).residuals
-
-    def basis(self) -> Basis:
-        assert self.noise is not None
-        return Basis(self.expectation, self.noise, self.evidence, self.trim, self.reference_trim)
-
-    def date_change(self, alarmed: bool) -> None:
-        """Part the evidence where a CUSUM that has crossed says that the rotor changed."""
-        assert self.cusums is not None
-        evidence = self.evidence
-        rows = np.flatnonzero(evidence.recent.facts[:, IDLE] == 0)
-        changed, self.cusums = changed_blocks(self.cusums.scores), None
-        onset_s = float(evidence.recent.facts[rows[-changed], TIME])
-        known_s = [-np.inf, evidence.reference_s or -np.inf, *(c.time_s for c in evidence.changes)]
-        if self.since(max(known_s))[0] - changed < 2:
-            return  # It was there from the last change on.
-        # The block that holds the onset may show only part of the fault.
-        evidence.recent = evidence.recent[
-            (evidence.recent.facts[:, TIME] != onset_s) | (changed < 3)
+        lengths = -np.diff(self.spans.blocks_since(np.array(times)))
+        lengths[np.diff(np.less(times, self.reference_s or 0))] = np.inf
+        start_s, end_s = times[(spell := int(lengths.argmin())) : spell + 2]
+        self.spans = self.spans[
+            (self.spans.times[:, TIME] < start_s) | (self.spans.times[:, TIME] > end_s)
         ]
-        evidence.add_change(Change(onset_s - 1e-3, may_mend=alarmed))
+        moved = (replace(c, time_s=end_s) if c.time_s == start_s else c for c in self.changes)
+        self.changes = tuple({(change.term, change.time_s): change for change in moved}.values())
 
-    def _trusted(self, cells: Cells, trim: FloatArray) -> np.ndarray:
-        alike = abs(cells.facts[:, TRIM] - trim).max(axis=1) < 1e-6
-        return (
-            alike
-            | (cells.facts[:, IDLE] > 0)
-            | (cells.facts[:, TIME] < (self.evidence.reference_s or -1))
-        )
+    def _predicted(
+        self, known: Knowledge, blocks: Averages
+    ) -> tuple[Model, ComplexArray, FloatArray, ComplexArray]:
+        """For some blocks as the sensors read them: the latest fit's values, their variance,
+        and the part of them that is the faults since the reference."""
+        assert self.noise is not None
+        design, wirings = known.design, wirings_of(known.design.names)
+        conditions = Conditions(known, blocks, self.fitted_s, self.noise.leak_sd)
+        model = Model(conditions, self.reference_s, {name.split()[0] for name in self.solution})
+        model = model.with_changes(self.changes)
+        parameters = model.parameters(self.solution)
+        at = model.predict(parameters, bend := model.bend(parameters))
+        trimmed = (self.trim - self.reference_trim) @ design.basis
+        pitch = (self.solution.get("pitch", 0) + trimmed) @ design.fault_patterns[design.pitch]
+        mass = self.solution.get("mass", np.zeros(2)) @ design.fault_patterns[design.mass]
+        faults = at.carriers[FAULT, 0] * pitch + at.carriers[FAULT, 1] * mass
+        value, faults = (wirings.vectors(each, self.wiring) for each in (at.value, faults))
+        slack = wirings.vectors(model.straying(at, bend, self.trim), self.wiring, 2)
+        return model, value, slack, faults
+
+    def _screen(self, known: Knowledge, kept: int) -> None:
+        """Move the CUSUMs on. Blocks past ``kept`` and after a crossing are given back."""
+        assert self.noise is not None
+        first, new = len(self.waiting) - self.unscreened, slice(-self.unscreened, None)
+        blocks = self.waiting[max(first - cusum.NEIGHBOURS, 0) :]
+        model, predicted, slack, faults = self._predicted(known, blocks)
+        covariance = CORRELATION * self.noise.expected(model.conditions)
+        diagonals(covariance)[:] += 40 * slack
+        left = self.noise.unmixed(known.design, blocks.values) - predicted
+        white = np.linalg.solve(np.linalg.cholesky(covariance), left[..., None])[..., 0]
+        scales = cusum.loudness(white)
+        levels = cusum.levels(0 if self.cusums is None else self.cusums, (white / scales)[new])
+        highest = np.maximum.accumulate(levels.max(axis=1))
+        last = min(max(int(highest.searchsorted(1)), kept - first), len(levels) - 1)
+        self.cusums, self.unscreened = levels[last].copy(), 0
+        self.level = float(highest[last] if highest[last] >= 1 else levels[last].max())
+        expected, sds = blocks.values - left, diagonals(covariance) ** 0.5 * scales
+        self.latest = np.array([each[new][last] for each in (expected, sds, predicted - faults)])
+        self.off_curve = bool(model.conditions.gains.off_curve[new][last])
+        self.waiting = self.waiting[: first + last + 1]

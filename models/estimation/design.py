@@ -5,7 +5,7 @@ typical blade's load, put where that gauge's reading enters each observable.
 """
 
 from functools import lru_cache
-from typing import Final
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
@@ -13,25 +13,35 @@ from ...schemas.diagnoses import Cause
 from ..arrays import ComplexArray, FloatArray
 from ..signals.asymmetry import blade_directions
 from ..signals.observables import AXES, of_all_blades
-from .evidence import GaugeFault
 
 ONE, OWN, OTHER, LAGGING, SHRINKING = range(5)
 """The rows of ``Design.shares``: ones, the load about an observable's own axis and about the other
 axis, and the change in the former for a second's delay, to first and second order."""
 
-OFFSET, GAIN, DELAY, SHRINK, CROSS_TALK, TURN, RIPPLE = range(7)
-"""Kinds of sensor error. Each gauge has the first five, of which a shrinking 1P is what a delay
-does beyond first order. A blade's pair of gauges may be turned. An eccentric encoder gives the
-speed a ripple once a revolution."""
-
-FAULT_KINDS: Final[dict[Cause, tuple[int, ...]]] = {
-    "sensor_offset": (OFFSET,),
-    "sensor_gain": (GAIN,),
-    "sensor_phase": (DELAY, SHRINK),
-}
+CAUSES: Final = ("pitch", "mass")
+GAUGE_CAUSES: Final[tuple[Cause, ...]] = ("sensor_offset", "sensor_gain", "sensor_phase")
 
 _STATIC: Final = {"tower_fa": 0.55, "tower_ss": 0.95}  # from the statics of a cantilever
 """The part of a tower-base moment that needs no sway, beside the part that resonates."""
+
+
+class GaugeFault(NamedTuple):
+    axis: str
+    blade: int
+    """From 0."""
+    kind: Cause
+
+    @property
+    def name(self) -> str:
+        return f"{self.axis}{self.blade + 1}_{self.kind}"
+
+
+class Normal(NamedTuple):
+    mean: np.ndarray
+    covariance: np.ndarray
+
+    def part(self, span: slice) -> "Normal":
+        return Normal(self.mean[..., span], self.covariance[..., span, span])
 
 
 class Design:
@@ -42,10 +52,7 @@ class Design:
         self.faults = blades + 1
         """The number of the rotor's parameters: those of pitch, then the mass as two."""
         self.pitch, self.mass = slice(0, blades - 1), slice(blades - 1, blades + 1)
-        self.fault_of = np.repeat([0, 1], [blades - 1, 2])
-        """For each of those parameters: 0 for pitch, 1 for mass."""
-        self.squared_asymmetries = np.where(self.fault_of, 1, blades / 2)
-        """Of one unit of each."""
+        self._pairs = (self.basis[:, None] - self.basis).reshape(-1, blades - 1)
         self.axes = tuple(axis for axis in AXES if f"{axis}_mean" in map(of_all_blades, names))
         self.drifting = (*self.axes, *["shaft"] * ("shaft_mean" in names))
         """The gauges that turn with the rotor, whose offsets look like a fault."""
@@ -74,27 +81,26 @@ class Design:
         self.axis_sign = 1 * self.has("flap") - self.has("edge")
         """Pitched towards feather, a flap gauge gains edgewise load and an edge gauge loses."""
 
-        entries = {
+        self.gauges = {
             (axis, blade): own
             for axis in self.axes
             for blade in range(blades)
             if (own := self.directions[:, blade] * self.has(axis)).any()
         }
+        """What each gauge's reading adds to the observables."""
         if "shaft" in self.drifting:
-            entries |= {("shaft", n): part * self.has("shaft") for n, part in enumerate((1, 1j))}
-        self.gauges = list(entries)
-        columns: list[tuple[int, int, np.ndarray]] = []
-        for own in entries.values():
-            wave = own * ~self.is_mean
-            columns += (OFFSET, ONE, own - wave), (GAIN, OWN, own), (DELAY, LAGGING, wave)
-            columns += (SHRINK, SHRINKING, wave), (CROSS_TALK, OTHER, own)
-        columns += [(TURN, OTHER, own * self.axis_sign) for own in self.directions.T if self.axes]
-        columns += [(RIPPLE, ONE, part * self.has("rotor_speed")) for part in (1, 1j)]
-        self.kinds, self._rows, self._patterns = map(np.array, zip(*columns, strict=True))
+            self.gauges |= {
+                ("shaft", n): part * self.has("shaft") for n, part in enumerate((1, 1j))
+            }
+        self.turns: ComplexArray = (self.directions @ self.basis).T
+        self.unequal = np.vstack(
+            [self.turns[:0], *(self.turns * self.has(a) for a in self.drifting)]
+        )
+        """The ways in which the gauges of an axis can differ. What they share does not show."""
         self.gauge_faults = [
             GaugeFault(axis, number, kind)
             for axis, number in self.gauges
-            for kind in FAULT_KINDS
+            for kind in GAUGE_CAUSES
             if kind == "sensor_offset" or axis != "shaft"
         ]
 
@@ -113,10 +119,8 @@ class Design:
         return _having(self.names, parts)
 
     def shares(self, loads: FloatArray, speed: FloatArray) -> ComplexArray:
-        """By cell, row and observable, from ``LOADS`` in N·m and the speed in rad/s."""
-        shares = (
-            (loads[:, None] @ self._shares.view(float)).view(complex).reshape(len(loads), 5, -1)
-        )
+        """By average, row and observable, from ``LOADS`` in N·m and the speed in rad/s."""
+        shares = (loads @ self._shares.view(float)).view(complex).reshape(len(loads), 5, -1)
         shares[:, ONE] = 1
         shares[:, LAGGING:] *= (speed[:, None] ** [1, 2])[..., None]
         return shares
@@ -126,14 +130,14 @@ class Design:
         count = len(self.names)
         return (flap[..., None] * self._shares[:3, OTHER * count : (OTHER + 1) * count]).sum(axis=1)
 
-    def sensor_effects(self, shares: ComplexArray) -> ComplexArray:
-        """What one unit of each sensor's error adds, by cell, error and observable."""
-        return shares.take(self._rows, axis=1) * self._patterns
-
-    def errors_of(self, fault: GaugeFault) -> list[int]:
-        """Which of the sensors' errors a gauge's fault is."""
-        first = 5 * self.gauges.index(fault[:2])
-        return [first + kind for kind in FAULT_KINDS[fault.kind]]
+    def size_of(self, cause: str, fault: Normal) -> tuple[Any, Any]:
+        """The spread between blades or the imbalance, with its standard deviation, which for pitch
+        is that of the worst pair. Leading axes stay."""
+        if cause == "mass":
+            variance = fault.covariance.trace(axis1=-2, axis2=-1)
+            return np.linalg.norm(fault.mean, axis=-1), np.sqrt(np.maximum(variance, 0))
+        variances = ((self._pairs @ fault.covariance) * self._pairs).sum(axis=-1)
+        return (fault.mean @ self._pairs.T).max(axis=-1), np.sqrt(variances.max(axis=-1))
 
 
 def _direction(name: str, blades: int) -> ComplexArray:

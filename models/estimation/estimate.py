@@ -1,4 +1,4 @@
-"""The estimator's answer: every explanation in plain sizes, and what to expect of the next block.
+"""The estimator's answer: every explanation in plain sizes, and how surely anything could show.
 
 Faults are vectors of ``Design.faults`` numbers, in radians and kg·m. Their pitch part is the
 misalignment: pitch error plus trim, less what was accepted as the reference.
@@ -9,281 +9,205 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
 
 from ..arrays import FloatArray
-from .cholesky import diagonals
-from .evidence import IDLE, TIME, TRIM, Change, Evidence, GaugeFault
-from .explanations import TIE_DIGITS, Explanations
-from .gains import Knowledge
-from .hypotheses import CAUSES, Guess, Hypotheses, Settled, Weighed, misfit, rivals
-from .model import FACTOR, SCALES, Model
-from .noise import Noise
-from .priors import SMALL_MASS_SHARE
+from .changes import Search
+from .design import CAUSES, GaugeFault, Normal
+from .hypotheses import Hypothesis, likeliest
+from .model import Change, Model
+from .solver import TIE_DIGITS, Fit, State
+from .spans import DAY, HOUR, IDLE, TRIM
+from .terms import FAILURE, FAULT, GAIN, SCALE, SMALL_MASS_SHARE
 
 
-class Normal(NamedTuple):
-    mean: FloatArray
-    covariance: FloatArray
-
-    def part(self, span: slice) -> "Normal":
-        return Normal(self.mean[span], self.covariance[span, span])
-
-
-class Account(NamedTuple):
-    """One explanation of all the evidence."""
+class Explanation(NamedTuple):
+    """Of all the evidence."""
 
     score: float
     """Its log-likelihood, with its costs."""
     causes: frozenset[str]
     faults: Normal
-    steps: Normal
-    """The part of the faults that came with the latest change."""
-    gauges: dict[GaugeFault, float]
-    """Those that have failed or changed: an offset in N·m, a relative gain, or a delay in s."""
-    installation: int
+    changes: tuple[Change, ...]
+    """Those since the reference."""
+    steps: dict[str, tuple[Change, Normal]]
+    """The latest of each term."""
+    gauges: dict[GaugeFault, tuple[float, float]]
+    """Those that have failed or changed, with the size and its sd: an offset in N·m, a relative
+    gain, or a delay in s."""
+    installation: str
+    """The state of the gauges."""
     wiring: int
-    change: Change | None
 
 
-class Expectation(Struct):
-    """The likeliest explanation as a linear model of one block."""
+class Unseen(NamedTuple):
+    """How much a change that is not yet found may have added to a fault, 19 times in 20."""
 
-    errors: np.ndarray
-    """The faults without the trim and with any reference, then the sensors' errors."""
-    covariance: np.ndarray
-    """Theirs, with the gains taken as known."""
-    factors: np.ndarray
-    """Each observable's fitted answer to the faults, over the expected one."""
-    time_s: float
-    drift: np.ndarray
-    drift_variance: np.ndarray
-    """Of each observable, for an hour from ``time_s`` on."""
-    reference: np.ndarray
-    """The faults that were accepted."""
-    guess: Guess
-    refuted: tuple[int, ...] = ()
-    proven: tuple[str, ...] = ()
-    """Wirings and causes that need not be tried again while the rotor stays as it is."""
+    within_hours: float
+    within_days: float
+    """If it is three hours of production old, or a day. Both hold for one in a gap of a day."""
 
 
 class Estimate(NamedTuple):
-    accounts: list[Account]
+    explanations: list[Explanation]
     """The likeliest first."""
     misfit: float
     """1 if the data fit as well as their noise allows. Scores and covariances allow for it."""
     gain_sd: dict[str, float]
     """By cause, the relative error of its gains as a whole."""
-    gauge_sd: dict[GaugeFault, float]
-    """Of the likeliest account's ``gauges``."""
     is_signed: dict[str, bool]
     """Whether a signature gives any of them."""
-    resolution: dict[str, list[Account]]
-    """By cause and installation, how well a small fault would be measured."""
-    prior_sd: FloatArray
+    resolution: dict[str, list[Explanation]]
+    """By cause and state of the switches, how well a small fault would be measured."""
+    unseen: dict[str, Unseen]
+    prior_sd: dict[str, float]
     patience: float
     """The share of the pitch's sd that twice the data at this trim would take off."""
+    sharpness: float
+    """What the data at this trim says of one blade's pitch if all else is known, in 1/rad²."""
     trims: int
-    open_blocks: float
-    """The blocks since the latest change while its kind is still in question, and else 0."""
-    expectation: Expectation
+    trimmed_s: float
+    readings: dict[str, Normal]
+    """The terms that are the sensors' own 1P."""
     shared_errors: Normal
     """The signature's, in its own standard deviations."""
-    changes: list[Change]
-    rivals: list[Change]
-    """For ``Evidence``: what the changes most likely were, and what else they may have been."""
 
 
-def estimate(
-    known: Knowledge,
-    evidence: Evidence,
-    noise: Noise,
-    trim: FloatArray,
-    reference_trim: FloatArray,
-    guess: Guess,
-    settled: Settled,
+def summarise(
+    hypotheses: list[Hypothesis], search: Search | None, trimmed: FloatArray, trimmed_s: float
 ) -> Estimate:
-    """Fit all the evidence. Trims are each blade's, in radians."""
-    design = known.design
-    cells = evidence.averages().renamed(evidence.names, design.names)
-    usable = cells[np.asarray(~np.isnan(cells.values).all(axis=1))]
-    model = Model(known, evidence, usable, trim, noise.leak_sd)
-    trimmed = np.zeros(design.faults)
-    trimmed[design.pitch] = (trim - reference_trim) @ design.basis
-    hypotheses = Hypotheses(model, noise, -(trimmed / model.units)[design.pitch], settled)
-    weighed = sorted(hypotheses.weigh(guess), key=lambda each: -each.score)
-    best = weighed[0]
-    alike = [w for w in weighed if w.changes == best.changes and w.fit.at.data is best.fit.at.data]
-    both = next(each for each in alike if len(each.causes) == len(CAUSES))
-    doubt = misfit(both.fit)
-    accounts = [_accounts(model, each, trimmed, doubt) for each in weighed]
+    """``trimmed`` is the part of the misalignment that the trim makes."""
+    best = likeliest(hypotheses)
+    alike = [each for each in hypotheses if each.fit.at.model is best.fit.at.model]
+    both = next(each for each in alike if not each.fit.held)
+    fit, doubt, model = both.fit, both.misfit, both.fit.at.model
+    conditions, design = model.conditions, model.design
+
+    def explained(each: Hypothesis) -> list[Explanation]:
+        return [_explanation(each, state, trimmed, doubt) for state in each.fit.states]
+
+    explanations = {each.fit: explained(each) for each in hypotheses}
     resolution = {}
     for cause in CAUSES:
-        at = next((w for w in alike if w.causes == set(CAUSES) - {cause}), both).fit.at
-        if at is both.fit.at:
-            found = next(own for own, w in zip(accounts, weighed, strict=True) if w is both)
-        else:
-            there = both._replace(fit=Explanations(at, both.fit.hypothesis))
-            found = _accounts(model, there, trimmed, doubt)
-        resolution[cause] = found[: len(model.installations)]
-    posterior = both.fit.at.posterior(both.fit.best.prior_sd)
-    shared = slice(
-        model.places["scale"].stop - len(known.shared_errors), model.places["scale"].stop
-    )
-    signed = model.gains.is_signed & ~(design.has("rotor_speed") & known.lacks_tower)
-    trims = cells.facts[cells.facts[:, IDLE] == 0, TRIM].round(3).tolist()
+        at = next(each for each in alike if each.fit.held.keys() == {cause}).fit.at
+        found = explanations[fit] if at is fit.at else explained(both._replace(fit=Fit(at, {})))
+        resolution[cause] = [each for each in found if not each.gauges] or found
+    signed = conditions.is_signed & ~(design.has("rotor_speed") & conditions.known.lacks_tower)
+    trims = conditions.facts[conditions.facts[:, IDLE] == 0, TRIM].round(3).tolist()
+    here = (conditions.times_s > trimmed_s) & (conditions.facts[:, IDLE] == 0)
+    pitch = fit.at.rows_of(model.columns(["pitch"])).reshape(design.blades - 1, len(here), -1)
     return Estimate(
-        accounts=sorted(chain(*accounts), key=lambda one: -round(one.score, TIE_DIGITS)),
+        explanations=sorted(
+            chain(*explanations.values()), key=lambda e: -round(e.score, TIE_DIGITS)
+        ),
         misfit=doubt,
-        gain_sd=dict(zip(CAUSES, _gain_sds(model, both.fit, posterior), strict=True)),
-        gauge_sd=_gauge_sd(model, best, doubt),
-        is_signed={cause: bool(signed[:, n].any()) for n, cause in enumerate(CAUSES)},
+        gain_sd=dict(zip(CAUSES, _gain_sds(fit).tolist(), strict=True)),
+        is_signed={cause: bool(own.any()) for cause, own in zip(CAUSES, signed, strict=True)},
         resolution=resolution,
-        prior_sd=model.units,
-        patience=_patience(model, both.fit, posterior),
+        unseen={cause: _unseen(model, search, cause) for cause in CAUSES},
+        prior_sd={cause: model.parts[cause].unit for cause in CAUSES},
+        patience=_patience(fit, here),
+        sharpness=float((pitch[:, here] ** 2).sum())
+        / design.blades
+        / model.parts["pitch"].unit ** 2,
         trims=len(set(map(tuple, trims))),
-        open_blocks=hypotheses.open_blocks,
-        expectation=_expectation(model, best.fit, hypotheses.settled),
-        shared_errors=Normal(both.fit.best.parameters[shared], doubt * posterior[shared, shared]),
-        changes=list(best.changes),
-        rivals=rivals([*weighed, *hypotheses.outsiders], best),
+        trimmed_s=trimmed_s,
+        readings={name: _term(fit, name, doubt) for name in ("housing_wobble", "speed_runout")},
+        shared_errors=_term(fit, "type", doubt),
     )
 
 
-def mixture(accounts: list[Account], weights: FloatArray) -> Normal:
-    """The faults' mean and covariance over several explanations."""
-    means = np.array([account.faults.mean for account in accounts])
-    covariances = np.array([account.faults.covariance for account in accounts])
-    mean = weights @ means
-    apart = means - mean
-    return Normal(mean, covariances.T @ weights + (weights * apart.T) @ apart)
+def _explanation(
+    hypothesis: Hypothesis, state: State, trimmed: FloatArray, doubt: float
+) -> Explanation:
+    fit, model = hypothesis.fit, hypothesis.fit.at.model
+
+    def total(*names: str) -> Normal:
+        mean, covariance = fit.total(state, names)
+        return Normal(mean, doubt * covariance)
+
+    own = fit.at.varying.searchsorted(model.columns(CAUSES))
+    units = np.repeat([model.parts[cause].unit for cause in CAUSES], [len(trimmed), 2])
+    mean = state.found.mean[own] * units + np.append(trimmed, (0, 0))
+    covariance = doubt * state.found.covariance[own[:, None], own] * np.outer(units, units)
+    changed = {n: p.change for n, p in model.parts.items() if p.change}
+    changed = {n: c for n, c in changed.items() if c.time_s > model.reference_s}
+    failed = state.switches.get(FAILURE) if model.reference_s == -np.inf else None
+    gauges = {}
+    for fault in model.design.gauge_faults if failed or changed else ():
+        names = [name for name, change in changed.items() if change.term == fault.name]
+        if names := names + [fault.name] * (failed == fault.name):
+            size = total(*names)
+            gauges[fault] = float(size.mean[0]), max(float(size.covariance[0, 0]), 0) ** 0.5
+    mass = Normal(state.found.mean[own[-2:]], state.found.covariance[own[-2:, None], own[-2:]])
+    small = _for_a_small_mass(mass) if "mass" in hypothesis.causes else 0.0
+    in_order = sorted(changed.items(), key=lambda each: each[1].time_s)
+    return Explanation(
+        score=(state.score - hypothesis.cost + small) / doubt,
+        causes=hypothesis.causes,
+        faults=Normal(mean, covariance),
+        changes=tuple(change for _, change in in_order),
+        steps={change.term: (change, total(name)) for name, change in in_order},
+        gauges=gauges,
+        installation=state.switches.get("gauges", "calibrated"),
+        wiring=hypothesis.wiring,
+    )
 
 
-def _accounts(model: Model, weighed: Weighed, trimmed: FloatArray, doubt: float) -> list[Account]:
-    fit, count, change = weighed.fit, model.places["faults"].stop, weighed.change
-    means, covariances = fit.reported()
-    totals = np.array([model.faults_of("now"), model.faults_of(change and change.time_s)])[:, None]
-    now, steps = (totals @ means[:, :count, None])[..., 0]
-    now += trimmed
-    spreads = totals @ (doubt * covariances[:, :count, :count]) @ totals.swapaxes(2, 3)
-    mass, columns = model.places["now", "mass"], fit.hypothesis.layout.reported.tolist()
-    masses = covariances[:, mass, mass].tolist()
-    stepped, accounts = _gauge_steps(model, weighed), []
-    for number, (state, own) in enumerate(zip(fit.states, means.tolist(), strict=True)):
-        gauges = {}
-        if state.failed and model.reference_s is None:
-            gauges[state.failed] = state.size * _unit(model, state.failed)
-        for fault, column in stepped:
-            gauges[fault] = gauges.get(fault, 0) + own[columns.index(column)] * _unit(model, fault)
-        gained = _for_a_small_mass(own[mass], masses[number]) if "mass" in weighed.causes else 0
-        account = Account(
-            score=float(state.score - weighed.cost + gained) / doubt,
-            causes=weighed.causes,
-            faults=Normal(now[number], spreads[0, number]),
-            steps=Normal(steps[number], spreads[1, number]),
-            gauges=gauges,
-            installation=state.installation,
-            wiring=fit.at.data.wiring,
-            change=change,
-        )
-        accounts.append(account)
-    return accounts
-
-
-def _unit(model: Model, fault: GaugeFault) -> float:
-    return float(model.sensor_units[model.design.errors_of(fault)[0]])
-
-
-def _gauge_steps(model: Model, weighed: Weighed) -> list[tuple[GaugeFault, int]]:
-    """Each step of a gauge since the reference, with its parameter."""
-    return [
-        (fault, model.places[change.time_s, fault].start)
-        for change in weighed.changes
-        for fault in change.gauges
-        if change.time_s > (model.reference_s or -np.inf) and (change.time_s, fault) in model.places
-    ]
-
-
-def _gauge_sd(model: Model, best: Weighed, doubt: float) -> dict[GaugeFault, float]:
-    """An old step is no longer told from drift, and its size then wanders."""
-    parts, failed = _gauge_steps(model, best), best.fit.best.failed
-    if failed and model.reference_s is None:
-        parts.append((failed, model.places["sensors"].start + model.design.errors_of(failed)[0]))
-    if not parts:
-        return {}
-    posterior, sds = doubt * best.fit.at.posterior(best.fit.best.prior_sd), {}
-    for fault, _ in parts:
-        own = [column for other, column in parts if other == fault]
-        sds[fault] = _unit(model, fault) * float(np.sqrt(posterior[own][:, own].sum()))
-    return sds
-
-
-def _for_a_small_mass(mean: list[float], covariance: list[list[float]]) -> float:
+def _for_a_small_mass(mass: Normal) -> float:
     """What the score gains when most of the mass's prior is narrowed to ``SMALL_MASS_SHARE``."""
-    more, (x, y) = SMALL_MASS_SHARE**-2 - 1, mean
-    a, b, _, d = (more * each for row in covariance for each in row)
-    if not (volume := (1 + a) * (1 + d) - b * b) > 0:
-        raise np.linalg.LinAlgError("not positive definite")
-    distance = more * ((1 + d) * x * x - 2 * b * x * y + (1 + a) * y * y) / volume
+    more, (x, y) = SMALL_MASS_SHARE**-2 - 1, mass.mean.tolist()
+    (a, b), (_, d) = (more * mass.covariance + np.eye(2)).tolist()
+    distance = more * (d * x * x - 2 * b * x * y + a * y * y) / (volume := abs(a * d - b * b))
     return math.log(0.25 + 0.75 * (1 + more) * math.exp(-distance / 2) / math.sqrt(volume))
 
 
-def _weights(fit: Explanations) -> FloatArray:
-    """How clearly each observable of each cell shows anything."""
-    return fit.at.data.present / diagonals(fit.at.data.noise).real
+def _term(fit: Fit, name: str, doubt: float) -> Normal:
+    """As it is now, with any steps."""
+    model = fit.at.model
+    parts = [part for part in model.parts.values() if part.term.name == name]
+    slopes = np.zeros((len(model.columns([name])) if parts else 0, model.size))
+    for part in parts:
+        slopes[:, part.place] = np.eye(len(slopes)) * part.unit
+    return Normal(slopes @ fit.parameters, doubt * fit.covariance(slopes))
 
 
-def _gain_sds(model: Model, fit: Explanations, posterior: FloatArray) -> list[float]:
-    """By cause, over the observables, each weighted by how clearly it shows the fault."""
-    gains = model.gains_at(fit.best.parameters)
-    weighted = _weights(fit) * model.producing * gains
-    strengths = (weighted * gains.conj()).real
-    logarithms = np.real(model.terms[:, SCALES] + model.terms[:, FACTOR, None])
+def _gain_sds(fit: Fit) -> FloatArray:
+    """By cause, what the gains' errors do to the size, through the filter that measures it."""
+    at, model = fit.at.predicted, fit.at.model
     slopes = np.zeros((len(CAUSES), model.size))
-    slopes[:, : len(logarithms)] = (logarithms * strengths).sum(axis=(2, 3)).T
-    own = (weighted[:, :, None] * model.gain_errors.conj()).sum(axis=1)
-    for number, slope in enumerate(slopes):
-        slope[model.dense :].view(complex).reshape(own.shape)[number] = own[number]
-    totals = (strengths.sum(axis=(1, 2)) + 1e-300).tolist()
-    variances = (fit.at.variance(slope, posterior) for slope in slopes)
-    return [float(np.sqrt(v) / total) for v, total in zip(variances, totals, strict=True)]
+    for number, cause in enumerate(CAUSES):
+        first = fit.at.seen.searchsorted(model.parts[cause].place.start)
+        pattern = model.design.fault_patterns[getattr(model.design, cause)][0]
+        weights = fit.at.readings.weights(fit.posterior[first] @ fit.at.rows) * pattern
+        weights *= model.conditions.times_s[:, None] > model.reference_s
+        weights /= (weights * at.carriers[FAULT, number]).real.sum() + 1e-300
+        carriers = np.zeros_like(at.carriers)
+        carriers[GAIN, number] = weights * at.scales[number]
+        carriers[SCALE, number] = weights * at.carriers[FAULT, number]
+        for place, own in model.slopes(carriers):
+            slopes[number, place] = own.real.sum(axis=(1, 2))
+    others = [name for name, part in model.parts.items() if part.term.adds_to not in (GAIN, SCALE)]
+    slopes[:, model.columns(others)] = 0
+    return np.sqrt(fit.covariance(slopes).diagonal().clip(0))
 
 
-def _patience(model: Model, fit: Explanations, posterior: FloatArray) -> float:
-    facts, pitch = model.cells.facts, model.design.pitch
-    since_s = model.changes[-1].time_s if model.changes else -np.inf
-    here = (abs(facts[:, TRIM] - model.trim).max(axis=1) < 1e-6) & (facts[:, TIME] > since_s)
-    effects = np.array([fit.at.effect(row) for row in posterior[pitch]])
+def _patience(fit: Fit, here: np.ndarray) -> float:
+    at = fit.at
+    since_s = max((change.time_s for change in at.model.changes), default=-np.inf)
+    shares = at.readings.noise / at.readings.variances
+    shares = shares * (here & (at.model.conditions.times_s > since_s))[:, None]
+    pitch = at.seen.searchsorted(at.model.columns(["pitch"]))
     # To first order, more information J takes Σ·J·Σ off the covariance Σ; at most a half.
-    taken = effects**2 @ (fit.at.noise_shares * here[:, None]).repeat(2)
-    return float(1 - (1 + taken.sum() / posterior[pitch, pitch].trace()) ** -0.5)
+    taken = (fit.posterior[pitch] @ at.rows) ** 2 @ shares.repeat(2)
+    return float(1 - (1 + taken.sum() / fit.posterior[pitch, pitch].sum()) ** -0.5)
 
 
-def _expectation(model: Model, fit: Explanations, settled: Settled) -> Expectation:
-    design, found, faults = model.design, fit.best, model.places["faults"]
-    totals = np.zeros((design.faults + len(design.kinds), model.dense))
-    totals[: design.faults, faults] = model.faults_of("now", "reference")
-    totals[design.faults :, model.places["sensors"]] = np.diag(model.sensor_units)
-    for change in model.changes:
-        for fault in design.gauge_faults:
-            if span := model.places.get((change.time_s, fault)):
-                for column, error in enumerate(design.errors_of(fault), span.start):
-                    totals[design.faults + error, column] = model.sensor_units[error]
-    linear = np.zeros(model.size, bool)
-    linear[faults] = linear[model.gauges] = True
-    fitted, expected = (model.predict(found.parameters * k, fit.at.bend).rotor for k in (1, linear))
-    weighted = expected.conj() * _weights(fit)
-    posterior = fit.at.posterior(found.prior_sd * linear, known_gains=True)
-    span = model.places["drift"]
-    return Expectation(
-        errors=totals @ found.parameters[: model.dense],
-        covariance=(totals @ posterior @ totals.T).astype(np.float32),
-        time_s=float(model.cells.facts[:, TIME].max()),
-        drift=found.parameters[span] @ model.drift_rates,
-        drift_variance=posterior.diagonal()[span] @ abs(model.drift_rates) ** 2,
-        factors=((weighted * fitted).sum(axis=0) + 4) / ((weighted * expected).sum(axis=0) + 4),
-        reference=model.faults_of("reference") @ found.parameters[faults],
-        guess=Guess(found.parameters[: design.faults].copy(), fit.at.data.wiring),
-        refuted=settled.wirings,
-        proven=settled.causes,
-    )
+def _unseen(model: Model, search: Search | None, cause: str) -> Unseen:
+    def reach(blocks: float) -> float:
+        if not search or not (old := (search.blocks >= blocks) | (search.gaps_s > 86400)).any():
+            return 0.0
+        shifts = search.shifts(old).part(getattr(model.design, cause))
+        size, sd = model.design.size_of(cause, shifts)
+        return float((size + 1.645 * sd).max())
+
+    return Unseen(reach(3 * HOUR), reach(DAY))

@@ -1,20 +1,19 @@
-"""What is expected of each gain in each cell, and how surely: from a signature, or from physics."""
+"""What is expected of each gain, and how surely: from a signature, or from physics."""
 
 import math
-from collections.abc import Hashable, Sequence
-from copy import copy
 from functools import lru_cache
-from typing import Any, Final, NamedTuple, Self
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from ...schemas.settings import TurbineSettings
 from ..arrays import ComplexArray, FloatArray
-from . import generic, priors
+from . import generic
 from .design import Design, design_for
-from .evidence import IDLE, PITCH, POINT, SPEED, unloading
 from .generic import Similarity, Size, sway
+from .observation import AZIMUTH_SD_RAD
 from .response import CURVATURE, MASS, PITCH_SD, ResponseTable, stand_in
+from .spans import IDLE, PITCH, POINT, SPEED, unloading
 
 OFF_CURVE: Final = 0.05  # our choice, checked by installed.py
 FAR_OFF_CURVE: Final = 0.3  # our choice, checked by installed.py
@@ -50,11 +49,11 @@ _LEAST_SPEED_SD: Final = 0.05  # our estimate
 
 
 class Gains(NamedTuple):
-    """Arrays run over cells, then over the two faults where they differ, then over observables."""
+    """Arrays run over averages, the two faults where they differ, and observables."""
 
     value: ComplexArray
     level_sd: FloatArray
-    """Of an error that is alike in all cells."""
+    """Of an error that is alike in all of them."""
     stray_sd: FloatArray
     """Of one that follows the operating point."""
     curvature: ComplexArray
@@ -85,32 +84,18 @@ class Knowledge:
         assumed = bool(signature and signature.from_nameplate)
         moment = None if assumed and size.weight else signature and signature.blade_moment_kg_m
         self.like = Similarity(size, self.tower_hz, moment)
+        self.runout = math.hypot(*size.runout)
         self.scale_sd = math.hypot(signature.scale_sd if signature else 0, SISTER_SD)
         self.shared_errors = signature.shared_errors if signature else ()
-        self.azimuth_sd, self.fault_share = priors.AZIMUTH_SD_RAD, 1.0
+        self.azimuth_sd, self.fault_share = AZIMUTH_SD_RAD, 1.0
         """A job that knows more or less than the stream may set these: the error of the azimuth's
         zero, and a factor on the faults' usual sizes."""
         told = size.tower_hz or turbine.tower_frequency_hz
         self.lacks_tower = bool(assumed and not told and self.design.is_sway.any())
         """Until its frequency is known, a nameplate cannot even give the sign of the sway."""
 
-    @property
-    def kind(self) -> Hashable:
-        """Equal for turbines whose gains differ only by ``like``."""
-        return self.design, self.covered, self.table, self.lacks_tower, not self.tower_hz
-
-    @classmethod
-    def stacked(cls, turbines: Sequence[Self]) -> Self:
-        """Of turbines of one ``kind``, for the gains and phases of one cell of each.
-
-        Also of one alone, since on some processors NumPy rounds a power otherwise than Python.
-        """
-        known = copy(turbines[0])
-        known.like = Similarity.stacked([each.like for each in turbines])
-        return known
-
     def phases(self, facts: FloatArray) -> ComplexArray:
-        """By cell, how far the tower turns each observable's answer to a load."""
+        """By average, how far the tower turns each observable's answer to a load."""
         if self.lacks_tower or not self.tower_hz:
             return np.ones((len(facts), len(self.design.names)), complex)
         return np.exp(1j * np.angle(sway(self.design, facts[:, SPEED], self.like.tower)))

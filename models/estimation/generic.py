@@ -11,21 +11,20 @@ The forms are physics. The figures are rounded from OpenFAST runs of the NREL 5 
 """
 
 import math
-from collections.abc import Sequence
-from copy import copy
 from functools import lru_cache
 from statistics import median
-from typing import Final, Self
+from typing import Final
 
 import numpy as np
 from msgspec import Struct
 
+from ...schemas.base import Pair
 from ..arrays import ComplexArray, FloatArray
 from ..signals.observables import of_all_blades
 from .design import OTHER, OWN, Design
-from .evidence import DENSITY, IDLE, LOADS, PITCH, SPEED, unloading
 from .observation import FLAP_PER_DEGREE, GRAVITY, TORQUE_PER_DEGREE, Observation
 from .response import density_ratio
+from .spans import DENSITY, IDLE, LOADS, PITCH, SPEED, unloading
 
 # For each observable and fault: the gain, its error on one turbine, and how far it strays from
 # one operating point to another. A moment's are in flap moments for a radian, or in g for a kg·m
@@ -81,8 +80,10 @@ class Size(Struct):
     top_power: float = 0.0
     has_pitched: bool = False
     tower_readings: list[float] = []
+    runout: Pair = (0.0, 0.0)
+    """The azimuth encoder's, as a phasor."""
 
-    def add(self, seen: Observation, tower_hz: float | None) -> None:
+    def add(self, seen: Observation, tower_hz: float | None, runout: Pair | None) -> None:
         speed, pitch, power, _ = seen.point
         self.blocks += 1
         share = 1 / min(self.blocks, 500)
@@ -95,6 +96,9 @@ class Size(Struct):
         self.top_speed = max(self.top_speed, speed)
         self.top_power = max(self.top_power, power)
         self.has_pitched |= feathering > 0.3 and not math.isnan(pitch)
+        if runout:
+            (x, y), (real, imaginary) = self.runout, runout
+            self.runout = x + (real - x) * share, y + (imaginary - y) * share
         if tower_hz:
             self.tower_readings = [*self.tower_readings[1 - TOWER_READINGS :], tower_hz]
 
@@ -105,13 +109,6 @@ class Size(Struct):
 
 class Similarity:
     """The few figures by which one turbine's gains scale to another's, guessed where need be."""
-
-    @classmethod
-    def stacked(cls, turbines: Sequence[Self]) -> Self:
-        """For cells of one turbine each: every figure is a column, which stands in for a number."""
-        like, figures = copy(turbines[0]), np.array([[*vars(one).values()] for one in turbines])
-        vars(like).update(zip(vars(like), figures.T[..., None], strict=True))
-        return like
 
     def __init__(self, size: Size, tower_hz: float | None, blade_moment: float | None) -> None:
         below_rated = max(1.1 * size.top_speed, math.tau * (tower_hz or 0) / TOWER_OVER_RATED)
@@ -167,7 +164,7 @@ def usual_loads(facts: FloatArray, like: Similarity) -> FloatArray:
 def generic_gains(
     design: Design, facts: FloatArray, shares: ComplexArray, like: Similarity
 ) -> ComplexArray:
-    """By cell, fault, column of ``_GAINS`` and observable. Zero for what is not known."""
+    """By average, fault, column of ``_GAINS`` and observable. Zero for what is not known."""
     table, scales = gain_table(design), _scales(design, facts, like)
     gains = table * abs(scales[:, :, None])
     gains[:, :, 0] = table[:, 0] * scales
@@ -184,7 +181,7 @@ def generic_gains(
 
 
 def noise_scale(design: Design, facts: FloatArray, like: Similarity) -> FloatArray:
-    """How each observable's noise roughly grows with the operating point, by cell.
+    """How each observable's noise roughly grows with the operating point, by average.
 
     Once the controller pitches against gusts, the load that all blades share moves far more.
     """
@@ -208,7 +205,7 @@ def _pitching_noise(design: Design) -> FloatArray:
 
 
 def _scales(design: Design, facts: FloatArray, like: Similarity) -> ComplexArray:
-    """By cell, fault and observable."""
+    """By average, fault and observable."""
     speed, lift = facts[:, SPEED, None], trend(facts)[:, None]
     passed, load = sway(design, facts[:, SPEED], like.tower), lift / like.rated_speed**SPEED_POWER
     twist = TWIST_M_S2 * (speed / like.rated_speed) ** 2

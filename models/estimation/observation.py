@@ -14,9 +14,9 @@ from ...schemas.features import Features, Harmonics
 from ..arrays import ComplexArray
 from ..signals.asymmetry import blade_directions
 from ..signals.observables import AXES, projection
-from .priors import AZIMUTH_SD_RAD
 
 GRAVITY: Final = 9.80665
+AZIMUTH_SD_RAD: Final = math.radians(3)  # our estimate; of the azimuth's zero, as installed
 MAX_GRAVITY_ERROR_RAD: Final = 4 * AZIMUTH_SD_RAD  # our choice
 """A zero that is out by less is an ordinary error of installation, which the fit allows for."""
 FLAP_PER_DEGREE: Final = 0.06  # blade-element theory

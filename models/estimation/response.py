@@ -171,8 +171,8 @@ class ResponseTable:
 
 
 def _blended(weights: FloatArray, table: np.ndarray) -> Any:
-    """``weights @ table`` a row at a time, so that no row's rounding depends on the others."""
-    return (weights[:, None] @ table.view(float))[:, 0].view(table.dtype)
+    """``weights @ table``, as one real product."""
+    return (weights @ table.view(float)).view(table.dtype)
 
 
 def loadings(names: tuple[str, ...], error: Mapping[str, Pair]) -> FloatArray:

@@ -28,8 +28,15 @@ TIP_SPEED_RATIOS: Final = (7.5, 11.0)  # our estimate
 BLADE_KG, BLADE_POWER = 17_700.0, 2.5  # Jonkman and others 2009, at 63 m; our estimate of the law
 NACELLE_KG, NACELLE_POWER = 200_000.0, 0.75  # our estimate; at 4 MN·m, and with the rated torque
 TOWER_OVER_RATED: Final = 1.7  # our choice; clear of the rotor's speed
+WAKE_SD: Final = 0.22
+"""Our gains come from blade-element momentum with an induction for each blade. OpenFAST's free
+vortex wake gives larger ones (docs/results.md), by twice this at 8 m/s and once at 15 m/s."""
 # Our estimates for an unknown turbine: of its blades' lift, its top's mass and its rotor's inertia.
-ERRORS: Final = ({"": (0.17, 0.0)}, {"accel": (0.28, 0.28)}, {"rotor_speed": (0.3, 0.3)})
+ERRORS: Final = (
+    {"": (math.hypot(0.17, WAKE_SD), 0.0)},
+    {"accel": (0.28, 0.28)},
+    {"rotor_speed": (0.3, 0.3)},
+)
 LEAN_SD_RAD: Final = math.radians(5)  # our estimate; of a loaded blade, whose shape is unknown
 _TIP_SPEEDS_M_S: Final = (40.0, 130.0)  # our estimate; outside these, a figure is mistyped
 _LOADINGS_W_M2: Final = (100.0, 700.0)  # our estimate; likewise

@@ -6,7 +6,6 @@ from typing import Final
 from msgspec.structs import replace
 
 from ...schemas.diagnoses import Alarm
-from ..features.blocks import BLOCK_S
 from .findings import Finding
 from .state import DetectState, Standing
 
@@ -58,9 +57,9 @@ class Alarms:
         state = self._state
         state.raised += 1
         blocks = state.young_blocks if onset_s is None else 0
-        if onset_s is None and state.changed_s:
-            # A change is dated by the end of its first block.
-            onset_s = state.end_s - (state.clock_s - state.changed_s) - BLOCK_S / 2
+        began_s = onset_s or (
+            state.data_time(state.changed_s) if state.changed_s else state.origin_s
+        )
         alarm = Alarm(
             turbine=self._turbine,
             id=f"{self._turbine}-{state.origin_s:.0f}-{state.raised}",
@@ -68,17 +67,21 @@ class Alarms:
             blades=finding.blades,
             channel=finding.channel,
             time_s=state.end_s,
-            onset_s=state.origin_s if onset_s is None else onset_s,
+            raised_s=state.end_s,
+            onset_s=began_s,
+            onset_range_s=(onset_s, state.end_s) if onset_s else (None, began_s),
             after_s=round(state.seconds, 1),
             summary=finding.summary,
         )
+        alarm = self._dated(alarm, finding)
         patience = min(LEAST_PATIENCE_BLOCKS + 2 * blocks, MOST_PATIENCE_BLOCKS)
         state.standing.append(Standing(alarm, patience))
         self.messages.append(alarm)
 
     def support(self, standing: Standing, finding: Finding) -> None:
         """A new size only refreshes the words; a new cause or blade is a new revision."""
-        alarm, standing.unsupported = standing.alarm, 0
+        standing.alarm = alarm = self._dated(standing.alarm, finding)
+        standing.unsupported = 0
         other_blades = bool((set(alarm.blades) ^ set(finding.blades)) - set(finding.also_fits))
         if alarm.cause == finding.cause and alarm.channel == finding.channel and not other_blades:
             standing.wanted = ""
@@ -103,6 +106,15 @@ class Alarms:
             summary=finding.summary,
             acknowledged=None,
         )
+
+    def _dated(self, alarm: Alarm, finding: Finding) -> Alarm:
+        """Later data may date the onset better. A change after the alarm is not its onset."""
+        if not (change := finding.onset):
+            return alarm
+        onset_s, early_s, late_s = map(self._state.data_time, (change.time_s, *change.range_s))
+        if onset_s >= (alarm.raised_s or 0):
+            return alarm
+        return replace(alarm, onset_s=onset_s, onset_range_s=(early_s, late_s))
 
     def clear(self, standing: Standing, why: str) -> None:
         self._revise(standing, status="cleared", summary=f"{why} It was: {standing.alarm.summary}")

@@ -47,6 +47,7 @@ def diagnosis(block: Features, rotor: Rotor) -> Diagnosis:
         else None,
         mass_imbalance=estimates.mass,
         detection_limits=estimates.limits,
+        change_open=estimates.change_open,
         annual_energy_loss_pct=loss_pct,
         annual_energy_loss_mwh=loss_mwh,
         strength=estimates.strength,

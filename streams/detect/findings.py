@@ -9,12 +9,12 @@ import numpy as np
 
 from ...models.arrays import FloatArray
 from ...models.correction.weights import counterweights
-from ...models.detection.isolation import MAX_ANGLE_SD, Fault, Isolation, size_of
+from ...models.detection.isolation import MAX_ANGLE_SD, Fault, Isolation
 from ...models.detection.limits import Limits
-from ...models.estimation.design import Design
-from ...models.estimation.estimate import Estimate, Normal
-from ...models.estimation.evidence import GaugeFault
+from ...models.estimation.design import Design, GaugeFault, Normal
+from ...models.estimation.estimate import Estimate
 from ...models.estimation.gains import Knowledge
+from ...models.estimation.model import Change
 from ...models.estimation.wiring import wirings_of
 from ...models.signals.asymmetry import blade_directions, per_blade
 from ...schemas import channels as ch
@@ -33,6 +33,7 @@ makes them, so a probe must have added to it."""
 UNSIZED_SHARE: Final = 0.4  # our choice, checked by installed.py
 """An estimate whose sd is still this share of its prior's says nothing, and is not given."""
 POOR_FIT: Final = 2.0  # our choice
+NOTED_RUNOUT, NOTED_WOBBLE_M_S2 = 0.005, 1.5e-3  # our choice; several times any rotor's own
 
 
 class Finding(NamedTuple):
@@ -44,6 +45,8 @@ class Finding(NamedTuple):
     """For an unknown cause: what it could be."""
     also_fits: tuple[int, ...] = ()
     """Blades too near the line between named and not for a change to be worth an update."""
+    onset: Change | None = None
+    """None for a fault that may always have been there."""
 
 
 class Verdict(NamedTuple):
@@ -76,7 +79,8 @@ def judge(
 ) -> Verdict:
     design, faults = known.design, isolation.faults
     sized = {cause: is_sized(known, found, cause) for cause in faults}
-    findings, rivals = _gauge_findings(design, isolation.gauges, turbine), isolation.rivals
+    findings, rivals = _gauge_findings(design, isolation, turbine), isolation.rivals
+    latest = next(reversed(isolation.explanations[0].changes), None)
     # A tower's answer cannot be guessed well enough to name a cause by.
     felt = not design.needs_signature
     if (
@@ -94,16 +98,19 @@ def judge(
     # With guessed gains, a faint mass beside a pitch fault may be that fault's own effect.
     if vague - ({"mass"} if told else set()):
         rivals = frozenset(vague if told else ("pitch", "mass"))
-        findings.append(Finding("unknown", wording.UNPLACED, might_be=rivals))
+        findings.append(Finding("unknown", wording.UNPLACED, might_be=rivals, onset=latest))
     elif rivals:
-        findings.append(Finding("unknown", wording.ambiguous(rivals), might_be=rivals))
+        findings.append(
+            Finding("unknown", wording.ambiguous(rivals), might_be=rivals, onset=latest)
+        )
 
     estimates = Estimates(left_out=tuple(sorted({fault.axis for fault in isolation.gauges})))
+    estimates.change_open = isolation.is_open
     given = {
         cause: sized[cause]
         and cause not in rivals
-        and fault.estimate.covariance.trace()
-        < (UNSIZED_SHARE * np.linalg.norm(found.prior_sd[getattr(design, cause)])) ** 2
+        and fault.estimate.covariance.diagonal().mean()
+        < (UNSIZED_SHARE * found.prior_sd[cause]) ** 2
         for cause, fault in faults.items()
     }
     if given["pitch"]:
@@ -129,12 +136,20 @@ def judge(
         mass_kg_m=mass_limit and _three_digits(mass_limit),
     )
     estimates.notes = tuple(_notes(known, found, isolation, rivals, given, turbine))
+    if not (findings or estimates.limits.earn_a_pass) and (limit := estimates.limits.pitch_deg):
+        estimates.notes += (wording.no_pass(limit, design.names),)
     smallest = {cause: limits.smallest(cause) for cause in faults}
     named = [f.size / smallest[c] for c, f in faults.items() if f.named or c in rivals]
     estimates.strength = round(max(named, default=0.0), 2)
+    # After a change, what proved a fault before it no longer counts.
+    mended = bool(latest and latest.may_mend and not isolation.is_open)
     return Verdict(
         findings,
-        frozenset(c for c, f in faults.items() if f.size + 2 * f.sd < smallest[c]),
+        frozenset(
+            cause
+            for cause, fault in faults.items()
+            if fault.size + 2 * fault.sd < smallest[cause] or (mended and fault.odds < -1)
+        ),
         frozenset(c for c, f in faults.items() if f.size >= smallest[c] and f.odds > -3),
         estimates,
     )
@@ -145,7 +160,7 @@ def trimmed_away(
 ) -> Finding | None:
     """The pitch error that a trim has proved by cancelling it before it could be named."""
     error = Normal(pitch.estimate.mean - trim @ design.basis, pitch.estimate.covariance)
-    size, sd = size_of(design, "pitch", error)
+    size, sd = design.size_of("pitch", error)
     if sd > MAX_ANGLE_SD * size or size < limits.pitch_rad:
         return None
     return _pitch(design, pitch._replace(pointer=error, blur=sd / size), True, turbine, False)
@@ -159,11 +174,11 @@ def _notes(
     given: dict[str, bool],
     turbine: TurbineSettings,
 ) -> Iterator[Note]:
-    best, design = found.accounts[0], known.design
+    best, design = isolation.explanations[0], known.design
     yield from (wording.gauge_left_out(_channel(fault, turbine)) for fault in isolation.gauges)
     if design.drifting and isolation.uncalibrated:
         yield wording.UNCALIBRATED
-    if best.wiring and all(a.wiring or a.score < best.score - 3 for a in found.accounts):
+    if best.wiring and all(a.wiring or a.score < best.score - 3 for a in isolation.explanations):
         yield wording.miswired(wirings_of(design.names).labels[best.wiring])
     if rivals:
         yield wording.what_would_settle(rivals, design.names)
@@ -179,6 +194,19 @@ def _notes(
         yield wording.not_in_signature(unused)
     if found.misfit > POOR_FIT:
         yield wording.MISFIT
+    if isolation.is_open:
+        yield wording.CHANGE_OPEN
+    own = {
+        name: size if size > 3 * math.sqrt(term.covariance.trace()) else 0.0
+        for name, term in found.readings.items()
+        for size in [float(np.linalg.norm(term.mean))]
+    }
+    if (runout := max(known.runout, own["speed_runout"])) > NOTED_RUNOUT:
+        yield wording.runout(
+            "azimuth" if known.runout > NOTED_RUNOUT else "speed", math.degrees(runout)
+        )
+    if (wobble := own["housing_wobble"] / math.sqrt(2)) > NOTED_WOBBLE_M_S2:
+        yield wording.wobble(wobble)
 
 
 def _pitch(
@@ -190,20 +218,20 @@ def _pitch(
     blades, near = _stand_out(abs(apart), float(np.ptp(angles)), fault.blur, turbine)
     by_label = {turbine.blade_label(i): math.degrees(angle) for i, angle in enumerate(apart)}
     summary = wording.pitch({blade: by_label[blade] for blade in blades}, sized, trimmed)
-    return Finding("pitch", summary, blades, also_fits=near)
+    return Finding("pitch", summary, blades, also_fits=near, onset=fault.onset)
 
 
 def _mass(design: Design, fault: Fault, sized: bool, turbine: TurbineSettings) -> Finding:
     if fault.pointer is None:
-        return Finding("mass", wording.mass((), None))
+        return Finding("mass", wording.mass((), None), onset=fault.onset)
     mass = complex(*fault.pointer.mean)
     heavier = per_blade(mass, turbine.blades)
     if turbine.blades == 4:
         heavier = (mass * blade_directions(4).conj()).real.clip(0)
     heavier -= heavier.min()
     blades, near = _stand_out(heavier, heavier.max(), fault.blur, turbine)
-    size = _three_digits(size_of(design, "mass", fault.pointer)[0]) if sized else None
-    return Finding("mass", wording.mass(blades, size), blades, also_fits=near)
+    size = _three_digits(design.size_of("mass", fault.pointer)[0]) if sized else None
+    return Finding("mass", wording.mass(blades, size), blades, also_fits=near, onset=fault.onset)
 
 
 def _stand_out(
@@ -221,9 +249,9 @@ def _stand_out(
 
 
 def _gauge_findings(
-    design: Design, faults: dict[GaugeFault, float], turbine: TurbineSettings
+    design: Design, isolation: Isolation, turbine: TurbineSettings
 ) -> list[Finding]:
-    findings = []
+    findings, faults, steps = [], isolation.gauges, isolation.explanations[0].steps
     for axis in dict.fromkeys(fault.axis for fault in faults):
         # A gain that changes takes the gauge's zero with it, so an offset is named last.
         own = (fault for fault in faults if fault.axis == axis)
@@ -241,6 +269,8 @@ def _gauge_findings(
             channel, blade = _channel(latest, turbine), turbine.blade_label(latest.blade)
             summary = wording.gauge(channel, latest.kind, faults[latest])
             findings.append(Finding(latest.kind, summary, (blade,), channel))
+        if latest.name in steps:
+            findings[-1] = findings[-1]._replace(onset=steps[latest.name][0])
     return findings
 
 

@@ -22,7 +22,7 @@ def with_hub_gauges(verdict: Verdict, design: Design) -> Verdict:
         axis = (finding.channel or "")[:4]
         if alone and axis == "flap" and finding.cause != "sensor_phase":
             summary, unsure = f"{finding.summary} A pitch error would look the same.", True
-            findings.append(Finding("unknown", summary, finding.blades))
+            findings.append(Finding("unknown", summary, finding.blades, onset=finding.onset))
         elif (axis, finding.cause) != ("edge", "sensor_offset") or pitched.isdisjoint(
             finding.blades
         ):

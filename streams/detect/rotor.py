@@ -1,16 +1,16 @@
 """One turbine's detection, moved on by one block or one order."""
 
+from itertools import compress
 from typing import Final
 
 import numpy as np
 
-from ...models.detection import production
-from ...models.detection.limits import Limits
+from ...models.arrays import seven_digits
 from ...models.detection.monitor import Monitor
-from ...models.estimation.evidence import Change
+from ...models.estimation.design import CAUSES
 from ...models.estimation.gains import Knowledge
 from ...models.estimation.observation import GRAVITY, Observation, observe_block
-from ...models.estimation.priors import MAX_IDLE_WIND_M_S
+from ...models.estimation.spans import END, START, Averages
 from ...schemas import wording
 from ...schemas.base import Pair
 from ...schemas.diagnoses import TrimBasis
@@ -21,7 +21,7 @@ from .azimuth import check_azimuth
 from .nameplate import contradictions
 from .one_p import average_one_p
 from .profiles import Profile
-from .refit import is_due, refit
+from .refit import blocks_to_fit, refit
 from .state import DetectState, Estimates
 from .trims import follow_trim, is_settling, reported_trim, trim_in_force
 from .unphased import follow_amplitudes
@@ -31,6 +31,9 @@ OTHER_CHANNELS_BLOCKS: Final = 4  # our choice
 """A channel must be gone, or back, this long before detection goes on with the new set."""
 HEAVIEST_KG_M: Final = 5e5  # our choice; a large blade's mass moment, where nothing tells it
 LEAST_REFERENCE_BLOCKS: Final = 10  # our choice
+MAX_IDLE_WIND_M_S: Final = 8.0  # our choice
+PAUSE_S, STALE_S = 43200.0, 86400.0  # our choice
+"""After so long with no production a crew may have been there, and what was known has lapsed."""
 
 
 class Rotor:
@@ -43,26 +46,24 @@ class Rotor:
         self.trim_deg: tuple[float, ...] | None = None
         self.notes: list[Note] = []
         self.basis: TrimBasis | None = None
-        self._latest_change: list[Change] = []
         self._drop_foreign_signature()
 
-    def take(self, block: Features) -> production.Block | None:
-        """What it gives must be added to the monitor, and the outcome passed to ``follow``."""
+    def take(self, block: Features) -> None:
         state, turbine = self.state, self.profile.turbine
         continues = bool(state.clock_s) and block.start_s <= state.end_s < block.end_s
         span_s = block.end_s - (state.end_s if continues else block.start_s)
         state.seconds += span_s * (block.left_out != "missing_data")
         state.clock_s += max(span_s, 1e-2, block.end_s - state.end_s if state.clock_s else 0)
-        state.end_s = block.end_s
+        state.end_s, span = block.end_s, (state.clock_s - max(span_s, 1e-2), state.clock_s)
         self.trim_deg = reported_trim(block, turbine)
         if block.left_out == "azimuth":
             self.notes += check_azimuth(state, self.alarms, block, None)
         if block.operating is None or not block.operating.rotor_speed_rpm > 0:
-            return None
+            return
         if block.idling:
-            self._weigh_blades(block)
+            self._weigh_blades(block, span)
         if block.left_out:
-            return None
+            return
         seen = observe_block(block, turbine.blades)
         self.notes += check_azimuth(state, self.alarms, block, seen)
         self.notes += [wording.channel_unusable(*bad) for bad in block.bad_channels.items()]
@@ -75,46 +76,54 @@ class Rotor:
         self._check_type(seen)
         state.production_s += block.duration_s
         monitor = self._monitor()
-        monitor.size.add(seen, block.tower_hz)
+        monitor.size.add(seen, block.tower_hz, block.runout)
         self.notes += contradictions(turbine, monitor.size)
         if follow_trim(state, block, self.trim_deg):
-            monitor.set_trim(trim_in_force(state, turbine), state.clock_s - 1e-3)
-            state.young_blocks, state.changed_s, state.one_p = 0, monitor.trimmed_s, {}
+            self._fold()
+            monitor.set_trim(trim_in_force(state, turbine), span[0])
+            state.renew()
+            state.changed_s, state.one_p = monitor.trimmed_s, {}
             state.estimates.misalignment_deg = state.estimates.misalignment_sd_deg = None
         elif not state.available:
             monitor.trim = trim_in_force(state, turbine)
-        if not continues:
-            monitor.forget_neighbour()
         if self._settle_channels(monitor, seen) and not is_settling(block, self.profile.settings):
             if monitor.names:
-                return self._for_monitor(monitor, seen)
-            if block.phased or not follow_amplitudes(
-                state, self.profile, self.alarms, block, monitor.size, continues
+                inputs = (*state.weights_kg_m, *monitor.trim)
+                self.watch(Averages.block(seen, monitor.names, span, inputs))
+                self._show(monitor, seen)
+            elif block.phased or not follow_amplitudes(
+                state, self.profile, self.alarms, block, monitor.size, span
             ):
                 self.notes.append(wording.NO_OBSERVABLES)
         self._end(block)
-        return None
 
-    def follow(self, block: Features, added: production.Block, shown: production.Shown) -> None:
-        state, monitor, known = self.state, added.monitor, added.known
-        if shown.off_curve:
+    def watch(self, blocks: Averages) -> None:
+        """Blocks of production with no pause between them, and the fits that fall due."""
+        state, monitor, known = self.state, self.state.monitor, self.known
+        assert monitor and known
+        pause_s = blocks.times[0, START] - monitor.waiting.times[:, END].max(initial=0)
+        if len(monitor.waiting) and pause_s > PAUSE_S:
+            state.renew()
+            state.estimates = Estimates() if pause_s > STALE_S else state.estimates
+        while len(blocks):
+            due = blocks_to_fit(state, known, self.profile.may_trim)
+            taken = monitor.take(known, blocks[:due])
+            state.young_blocks += taken
+            state.unseen_blocks += taken
+            blocks = blocks[taken:]
+            if (taken == due or monitor.level >= 1) and not state.accepting:
+                self.basis = refit(state, known, self.profile, self.alarms)
+
+    def _show(self, monitor: Monitor, seen: Observation) -> None:
+        if monitor.off_curve:
             self.notes.append(wording.OFF_SIGNATURE)
-        state.young_blocks += 1
-        state.unseen_blocks += 1
-        if monitor.level >= 1 and monitor.evidence.changes[-1:] != self._latest_change:
-            state.young_blocks = round(monitor.since(monitor.evidence.changes[-1].time_s)[0])
-        if is_due(state, monitor, known.design, shown.signed_noise, self.profile.may_trim):
-            changes = len(monitor.evidence.changes)
-            self.basis = refit(state, known, self.profile, self.alarms)
-            if len(monitor.evidence.changes) < changes:
-                state.young_blocks = round(monitor.since(state.changed_s)[0])
-        left_out = state.estimates.left_out
+        shown = seen.of(monitor.names) - (0 if monitor.latest is None else monitor.latest[2])
+        pairs = seven_digits(shown[:, None].view(float), abs(shown)[:, None]).tolist()
         self.observed = {
             name: (real, imaginary)
-            for name, (real, imaginary) in zip(known.design.names, shown.values, strict=True)
-            if not (left_out and name.startswith(left_out))
+            for name, (real, imaginary) in zip(monitor.names, pairs, strict=True)
+            if not name.startswith(self.state.estimates.left_out)
         }
-        self._end(block)
 
     def _end(self, block: Features) -> None:
         state = self.state
@@ -131,15 +140,14 @@ class Rotor:
         state, monitor = self.state, self.state.monitor
         if monitor is None or state.conventions != self.profile.conventions:
             return False
-        if (
-            monitor.since(max(state.changed_s, monitor.evidence.reference_s or 0))[0]
-            < LEAST_REFERENCE_BLOCKS
-        ):
+        since_s = max(state.changed_s, monitor.reference_s or 0)
+        if monitor.since(since_s)[0] < LEAST_REFERENCE_BLOCKS:
             return False
+        self._fold()
         state.accepting = False
-        monitor.accept(state.clock_s + 1e-3)
+        monitor.accept(state.clock_s)
         state.reference_trim_deg = state.trim_deg or (0.0,) * len(monitor.trim)
-        state.estimates, state.one_p, state.young_blocks = Estimates(), {}, 0
+        self._start_afresh()
         for standing in [s for s in state.standing if s.alarm.cause != "azimuth"]:
             self.alarms.clear(standing, "Accepted as the reference.")
         return True
@@ -155,15 +163,24 @@ class Rotor:
     def repair(self, pitch: bool, mass: bool) -> None:
         """Nothing is known of the rotor until it has been measured again."""
         state = self.state
-        state.estimates, state.one_p, state.young_blocks = Estimates(), {}, 0
-        state.changed_s = state.clock_s + 1e-3
+        self._start_afresh()
+        state.changed_s = state.clock_s
         if state.monitor:
-            state.monitor.repair(state.changed_s, pitch, mass)
+            self._fold()
+            state.monitor.repair(state.changed_s, [*compress(CAUSES, (pitch, mass))])
+
+    def _start_afresh(self) -> None:
+        self.state.estimates, self.state.one_p = Estimates(), {}
+        self.state.renew()
+
+    def _fold(self) -> None:
+        if self.state.monitor and (known := self.known):
+            self.state.monitor.fold(known, must=True)
 
     def refit_now(self) -> None:
         """Fit the evidence, due or not."""
-        if (monitor := self.state.monitor) and monitor.names:
-            self.basis = refit(self.state, self.knowledge(monitor), self.profile, self.alarms)
+        if known := self.known:
+            self.basis = refit(self.state, known, self.profile, self.alarms)
 
     def _monitor(self) -> Monitor:
         state = self.state
@@ -178,20 +195,29 @@ class Rotor:
             state.reference = None
         return state.monitor
 
-    def knowledge(self, monitor: Monitor) -> Knowledge:
-        return Knowledge(
-            self.state.available, self.profile.turbine, self.profile.table, monitor.size
-        )
+    @property
+    def known(self) -> Knowledge | None:
+        """None unless the monitor follows the observables that it is for."""
+        if not ((monitor := self.state.monitor) and monitor.names):
+            return None
+        known = self._knowledge(monitor)
+        return known if known.design.names == monitor.names else None
 
-    def _weigh_blades(self, block: Features) -> None:
+    def _knowledge(self, monitor: Monitor) -> Knowledge:
+        profile = self.profile
+        return Knowledge(self.state.available, profile.turbine, profile.table, monitor.size)
+
+    def _weigh_blades(self, block: Features, span_s: Pair) -> None:
         assert block.operating is not None
         wind, monitor = block.operating.wind_speed_m_s, self._monitor()
         if (wind or 0) <= MAX_IDLE_WIND_M_S:
             seen = observe_block(block, self.profile.turbine.blades)
             trim = np.radians(self.trim_deg) if self.trim_deg else monitor.trim
-            table = self.profile.table
+            table, inputs = self.profile.table, (*self.state.weights_kg_m, *trim.round(3))
             weight = GRAVITY * ((table and table.signature.blade_moment_kg_m) or HEAVIEST_KG_M)
-            monitor.add_idling(seen, self.state.clock_s, trim, wind is not None, weight)
+            self._fold()
+            idling = Averages.block(seen, seen.names, span_s, inputs)
+            monitor.add_idling(seen, idling, wind is not None, weight)
 
     def _check_type(self, seen: Observation) -> None:
         state, table = self.state, self.profile.table
@@ -217,14 +243,8 @@ class Rotor:
             state.other_blocks = 0 if seen.names == state.available else state.other_blocks + 1
             if state.other_blocks < OTHER_CHANNELS_BLOCKS:
                 return state.other_blocks == 0
+        self._fold()
         state.available, state.signature, state.other_blocks = seen.names, self.profile.signature, 0
-        monitor.restart(self.knowledge(monitor).design.names)
-        state.estimates, state.one_p, state.young_blocks = Estimates(), {}, 0
+        monitor.restart(self._knowledge(monitor).design.names)
+        self._start_afresh()
         return True
-
-    def _for_monitor(self, monitor: Monitor, seen: Observation) -> production.Block:
-        state, known = self.state, self.knowledge(monitor)
-        limits = Limits.of(self.profile.settings.detection, known.like)
-        alarmed = any(s.alarm.cause in ("pitch", "mass", "unknown") for s in state.standing)
-        self._latest_change = monitor.evidence.changes[-1:]
-        return production.Block(monitor, known, seen, state.clock_s, limits, alarmed)

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from ...models.detection.amplitudes import Amplitudes
 from ...models.detection.monitor import Monitor
+from ...schemas.base import Pair
 from ...schemas.diagnoses import Alarm, DetectionLimits, MassImbalance, Reference, Repair
 from ...schemas.features import Features
 from ...schemas.notes import Note
@@ -32,6 +33,7 @@ class Estimates(Struct, kw_only=True):
     misalignment_sd_deg: float | None = None
     mass: MassImbalance | None = None
     limits: DetectionLimits = DetectionLimits()
+    change_open: bool = False
     strength: float = 0.0
     is_clear: bool = False
     """A little more evidence would not change the verdict."""
@@ -50,7 +52,7 @@ class Mean(Struct):
 
 
 class DetectState(Struct, kw_only=True):
-    version: Literal[2] = 2
+    version: Literal[3] = 3
     origin_s: float
     sequence: int = 0
     end_s: float = 0.0
@@ -81,6 +83,8 @@ class DetectState(Struct, kw_only=True):
     """As reported, averaged since it last changed, in our blade order."""
     trim_scatter_deg: float = 0.0
     stamped_trim_deg: tuple[float, ...] | None = None
+    weights_kg_m: Pair = (0.0, 0.0)
+    """The asymmetry of any trial weights, which only a job knows of."""
     reference_trim_deg: tuple[float, ...] | None = None
     """Set once a reference is accepted."""
     accepting: bool = False
@@ -101,7 +105,7 @@ class DetectState(Struct, kw_only=True):
     """Rises with each block that shows a wrong azimuth and falls with each that does not."""
 
     young_blocks: int = 0
-    """Since the evidence last began, was parted, or saw another trim."""
+    """Since the last change, trim, or long pause."""
     unseen_blocks: int = 0
     """Since the last fit."""
     changed_s: float = 0.0
@@ -114,5 +118,14 @@ class DetectState(Struct, kw_only=True):
         """The states that a worker loads share their names, which saves 3 kB a turbine."""
         self.available = tuple(map(intern, self.available))
         self.one_p = {intern(name): mean for name, mean in self.one_p.items()}
-        for part in (self.monitor, self.monitor.evidence) if self.monitor else ():
-            part.names = tuple(map(intern, part.names))
+        if monitor := self.monitor:
+            monitor.names, monitor.seen = (
+                tuple(map(intern, n)) for n in (monitor.names, monitor.seen)
+            )
+
+    def renew(self) -> None:
+        """The rotor may now be another, so fits come close together again."""
+        self.young_blocks = self.unseen_blocks = 0
+
+    def data_time(self, clock_s: float) -> float:
+        return round(self.end_s - (self.clock_s - clock_s), 3)

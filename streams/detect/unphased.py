@@ -10,7 +10,9 @@ from ...models.detection.limits import Limits
 from ...models.estimation.gains import Knowledge
 from ...models.estimation.generic import Size
 from ...models.estimation.observation import observe_block
+from ...models.estimation.spans import Averages
 from ...schemas import wording
+from ...schemas.base import Pair
 from ...schemas.diagnoses import DetectionLimits
 from ...schemas.features import Features
 from .alarms import Alarms
@@ -27,7 +29,7 @@ def follow_amplitudes(
     alarms: Alarms,
     block: Features,
     size: Size,
-    continues: bool,
+    span_s: Pair,
 ) -> bool:
     """False if the block has no sensor for it."""
     seen = observe_block(replace(block, phased=True), profile.turbine.blades)
@@ -37,7 +39,8 @@ def follow_amplitudes(
     if state.amplitudes is None or state.amplitudes.names != known.design.names:
         state.amplitudes = Amplitudes.start(known.design.names)
     limits = Limits.of(profile.settings.detection, known.like)
-    state.amplitudes.add(known, seen, limits, continues)
+    inputs = [0] * (2 + known.design.blades)
+    state.amplitudes.add(known, Averages.block(seen, known.design.names, span_s, inputs), limits)
     if not state.amplitudes.blocks or state.amplitudes.blocks % JUDGED_EVERY:
         return True
     signed = bool(known.table and known.table.has_pitch and known.table.has_mass)

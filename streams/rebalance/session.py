@@ -48,7 +48,7 @@ def _overtaken(context: Context, diagnosis: Diagnosis) -> str:
     trim_deg = diagnosis.trim_deg or _trim_in_force(context, diagnosis)
     running = with_trim(diagnosis.pitch_error_deg, trim_deg) or (0.0,)
     sure_deg = max(running) - min(running) - 3 * (diagnosis.pitch_error_sd_deg or 0)
-    large = sure_deg > 1.5 * context.fleet.settings.detection.alarm_spread_deg
+    large = sure_deg > 1.5 * context.fleet.settings.detection.min_spread_deg
     if any(large or (a.status == "raised" and a.time_s == diagnosis.end_s) for a in alarms):
         return "The rotor is out of balance again."
     return ""

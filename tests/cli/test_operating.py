@@ -1,6 +1,7 @@
 """``worker``, ``replay`` and the operators' commands, run as a user runs them."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -227,7 +228,10 @@ def test_a_measured_record_gives_one_answer_from_its_file_and_through_kafka(
     ]
     for key in ("pitch_error_deg", "pitch_error_sd_deg", "mass_imbalance", "detection_limits"):
         assert leaves(live[key]) == [close_to(leaf) for leaf in leaves(filed[key])], key
-    assert live["verdict"] == filed["verdict"] != "undetermined"
+    # One wind cannot tell a pitch error from these gauges' offsets.
+    assert (live["verdict"], filed["verdict"], filed["alarms"]) == (*["undetermined"] * 2, [])
+    (runout,) = [note["text"] for note in live["notes"] if note["code"] == "encoder_runout"]
+    assert float(re.search(r"([\d.]+)°", runout)[1]) == pytest.approx(1.15, abs=0.2)
     due = {name: z["amplitude"] for name, z in filed["one_p"].items()}
     assert len(due) == 6 and amplitudes == pytest.approx(due, rel=1e-3)
     assert all(note in filed["notes"] for note in live["notes"] + sent["notes"])

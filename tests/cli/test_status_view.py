@@ -69,7 +69,9 @@ def test_no_alarm_comes_with_what_it_rules_out(capsys):
 
 
 def test_a_turbine_whose_data_rules_nothing_out_has_no_verdict(capsys):
-    clear = turbine("a", detection_limits=DetectionLimits(mass_kg_m=900))
+    clear = turbine("a", detection_limits=DetectionLimits(pitch_deg=1.0))
+    vague = turbine("d", detection_limits=DetectionLimits(pitch_deg=1.1, mass_kg_m=900))
+    assert vague.now.verdict == "undetermined"
     blind, alarmed = turbine("b"), turbine("c", "sensor_gain")
     verdicts = [one.verdict for one in ranked(fleet(clear, blind, alarmed).turbines)]
     assert verdicts == ["alarm", "undetermined", "no_alarm"]

@@ -130,7 +130,7 @@ def test_the_gauges_show_how_many_blades_there_are(blades):
         pd.DataFrame(SimulatedTurbine(replace(FIVE_MW, blades=blades)).run(300)), sized=False
     )
     assert warned(found, f"blades = {blades}")
-    assert found.verdict == "no_alarm"
+    assert found.alarms == () and found.detection_limits.rule_something_out
 
 
 @pytest.mark.parametrize("gauge", EDGE)

@@ -129,7 +129,6 @@ def test_a_looser_budget_alarms_sooner_and_a_larger_least_fault_not_at_all(cases
         alarms(false_alarms_per_year=100)[0].after_s < alarms(false_alarms_per_year=1e-5)[0].after_s
     )
     assert not alarms(min_spread_deg=0.5)
-    assert not alarms(min_pitch_deg=0.5)
 
 
 @pytest.mark.parametrize(

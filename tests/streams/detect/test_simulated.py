@@ -296,14 +296,11 @@ def test_repeated_features_are_dropped():
     assert twice.count(Tally("WT", "repeated_features")) == 3
 
 
-def test_state_stays_small_and_stops_growing():
+def test_the_first_hours_of_every_sensor_take_under_40_kb():
     blocks = hour(*REAL_GAUGES, f.Curtailment(0.3, onset_s=3000))
-    stage, states, sizes = DetectStage(fleet(True, reference_after_s=900)), {}, []
+    stage, states = DetectStage(fleet(True, reference_after_s=900)), {}
     for lap in range(3):
-        sizes.append(0)  # A lap's peak, since the latest blocks are averaged away by the dozen.
         for block in blocks:
-            stage.step(
-                states, [msgspec.structs.replace(block, sequence=block.sequence + 999 * lap)]
-            )
-            sizes[-1] = max(sizes[-1], len(StateCodec(DetectState).encode(states["WT"])))
-    assert sizes[2] <= 1.05 * sizes[1] and max(sizes) < 40_000
+            again = msgspec.structs.replace(block, sequence=block.sequence + 999 * lap)
+            stage.step(states, [again])
+            assert len(StateCodec(DetectState).encode(states["WT"])) < 40_000

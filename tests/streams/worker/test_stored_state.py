@@ -51,7 +51,7 @@ def test_every_stored_version_loads(path):
     assert load(path).states.keys() == {"WT01", "WT02", "WT03", "WT04"}
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_stages_go_on_from_stored_state_with_its_alarms(version):
     pipeline = LocalPipeline(Fleet())
     for stage in STAGES:

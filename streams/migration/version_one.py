@@ -1,77 +1,50 @@
-"""Stored state of version 1 to version 2, in which the detection stage keeps all the evidence.
+"""Stored state of version 1, which kept evidence twice.
 
-Version 1 kept evidence twice: detection's since the last change, already weighted by a signature,
-and rebalancing's for a session's trims. Both become cells of the one estimator, and so do an
-accepted reference and the gains that a finished session had learnt.
+Detection's was since the last change, and already weighted by a signature. Rebalancing's was for a
+session's trims. Both become averages of the one estimator, and so do an accepted reference and the
+gains that a finished session had learnt.
 """
 
 import math
 import struct
-from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, Final
 
 import msgspec
 import numpy as np
 
-from ..models.arrays import FloatArray
-from ..models.detection.monitor import Monitor
-from ..models.estimation.design import design_for
-from ..models.estimation.evidence import (
+from ...models.arrays import FloatArray
+from ...models.detection.monitor import Monitor
+from ...models.estimation.design import LAGGING, OTHER, OWN, SHRINKING, design_for
+from ...models.estimation.generic import is_known
+from ...models.estimation.observation import GRAVITY
+from ...models.estimation.spans import (
+    BLOCK_S,
     BLOCKS,
     LOADS,
     POINT,
     SECONDS,
     SPEED,
-    TIME,
     TRIM,
-    Cells,
+    Averages,
     places,
 )
-from ..models.estimation.generic import is_known
-from ..models.estimation.observation import GRAVITY
-from ..models.signals.observables import observe
-from ..schemas.fleet import Fleet
-from .detect.profiles import Profile, Profiles
-from .detect.state import DetectState
-from .detect.trims import trim_in_force
-from .rebalance.state import RebalanceState
-from .state_codec import StateCodec, unpack_array, version_of
+from ...models.signals.observables import observe
+from ..detect.profiles import Profile
+from ..detect.state import DetectState
+from ..detect.trims import trim_in_force
+from ..rebalance.state import RebalanceState
+from ..state_codec import unpack_array
+from .version_two import without_monitor
 
 Old = dict[str, Any]
-Part = tuple[tuple[str, ...], Cells]
-"""Cells, with the names of their observables."""
+Part = tuple[tuple[str, ...], Averages]
+"""Averages, with the names of their observables."""
 
-_DAMAGE: Final = (msgspec.ValidationError, ValueError, TypeError, LookupError)
-BLOCK_S: Final = 30.0
 _RISE: Final = {"flap_mean": 0.38, "edge_mean": 0, "accel_fa": 0.45, "accel_ss": 2.0}
 """Version 1's trend of each gain's logarithm with the collective pitch, where it was not 0.35."""
 
 
-def upgrade(states: Mapping[str, Mapping[str, bytes]], fleet: Fleet) -> dict[str, dict[str, bytes]]:
-    """By stage and turbine, the new form of each state that has an old one."""
-    detect, rebalance = (
-        _of_version_one(states.get(stage, {})) for stage in ("detect", "rebalance")
-    )
-    profiles, new = Profiles(fleet), {"detect": {}, "rebalance": {}}
-    # What cannot be read stays as it is, and is reported as damaged when it is loaded.
-    for turbine, old in detect.items():
-        with suppress(*_DAMAGE):
-            state = _detect(old, rebalance.get(turbine, {}), profiles.of(turbine, {}))
-            new["detect"][turbine] = StateCodec(DetectState).encode(state)
-    for turbine, old in rebalance.items():
-        with suppress(*_DAMAGE):
-            new["rebalance"][turbine] = StateCodec(RebalanceState).encode(_rebalance(old))
-    return new
-
-
-def _of_version_one(states: Mapping[str, bytes]) -> dict[str, Old]:
-    return {
-        name: msgspec.msgpack.decode(data) for name, data in states.items() if version_of(data) == 1
-    }
-
-
-def _rebalance(old: Old) -> RebalanceState:
+def rebalance(old: Old) -> RebalanceState:
     state = msgspec.convert(old | {"version": 2}, RebalanceState)
     if state.session:
         visits = old["session"]["evidence"]["visits"]
@@ -82,8 +55,8 @@ def _rebalance(old: Old) -> RebalanceState:
     return state
 
 
-def _detect(old: Old, trimming: Old, profile: Profile) -> DetectState:
-    state = msgspec.convert(old | {"version": 2}, DetectState)
+def detect(old: Old, trimming: Old, profile: Profile) -> DetectState:
+    state = without_monitor(old)
     if old["watch"] is None:
         return state
     turbine = profile.turbine
@@ -96,43 +69,42 @@ def _detect(old: Old, trimming: Old, profile: Profile) -> DetectState:
     parts += _learnt(trimming.get("learnt"), present)
     if state.reference_trim_deg is not None:
         monitor.reference_trim = np.radians(state.reference_trim_deg)
-        for _, cells in accepted:
-            cells.facts[:, TRIM] = monitor.reference_trim
-        monitor.evidence.reference_s = state.clock_s - 5e3 if accepted else None
-        # With no cell to stand for it, the reference is taken again from the next blocks.
+        for _, averages in accepted:
+            averages.facts[:, TRIM] = monitor.reference_trim
+        monitor.reference_s = state.clock_s - 5e3 if accepted else None
+        # With no average to stand for it, the reference is taken again from the next blocks.
         state.accepting = not accepted
         parts = accepted + parts
-    for names, cells in parts:
-        cells.facts[:, TIME] += state.clock_s
-        monitor.evidence.add(cells, names)
-        monitor.evidence.settle()
+    for names, averages in parts:
+        averages.times += state.clock_s
+        monitor.add(averages[np.asarray(~np.isnan(averages.values).all(axis=1))], names)
     monitor.size.weight = moment * GRAVITY * ("edge_mean" in state.available)
-    monitor.size.top_speed, state.young_blocks = speed, 0
+    monitor.size.top_speed = speed
     return state
 
 
-def _cells(
+def _averages(
     points: FloatArray,
     blocks: FloatArray,
     trim: FloatArray,
     values: np.ndarray,
     variances: np.ndarray,
-) -> Cells:
+) -> Averages:
     """Their times are to be counted from now."""
     facts = np.zeros((len(points), TRIM.start + len(trim)))
-    facts[:, 0] = facts[:, SECONDS] = BLOCK_S * blocks
+    facts[:, SECONDS] = BLOCK_S * blocks
     facts[:, BLOCKS], facts[:, POINT], facts[:, LOADS], facts[:, TRIM] = (
         blocks,
         points,
         np.nan,
         trim,
     )
-    facts[:, TIME] = -np.minimum(facts[:, SECONDS] / 2, 3600)
-    return Cells(facts, values.astype(complex), variances + 1e-40)
+    times = -np.minimum(facts[:, [SECONDS] * 3] / 2, 3600)
+    return Averages(times, facts, values.astype(complex), variances + 1e-36)
 
 
 def _present(old: Old, trim: FloatArray, profile: Profile) -> tuple[list[Part], list[Part]]:
-    """Detection's evidence, and the same cells as they were at the accepted reference."""
+    """Detection's evidence, and the same averages as they were at the accepted reference."""
     watch, blades = old["watch"], len(trim)
     sums, points = (unpack_array(np.ndarray, watch["evidence"][key]) for key in ("sums", "points"))
     present: list[Part] = []
@@ -147,7 +119,7 @@ def _present(old: Old, trim: FloatArray, profile: Profile) -> tuple[list[Part], 
             ]
         )
         noise = (abs(np.diff(latest, axis=0)) ** 2).mean(axis=0) * (0.75 + 3 / len(latest))
-        cells = _cells(
+        averages = _averages(
             points[:, :4] / points[:, 4:], points[:, 4], trim, terms[:, 8], noise / points[:, 4:]
         )
         for first, axis in ((0, "flap"), (3, "edge")):
@@ -157,7 +129,7 @@ def _present(old: Old, trim: FloatArray, profile: Profile) -> tuple[list[Part], 
                     if f"{axis}_q0_1p" in names
                     else 0j * points[:, 0]
                 )
-                cells.facts[:, LOADS][:, first : first + 3] = np.c_[
+                averages.facts[:, LOADS][:, first : first + 3] = np.c_[
                     terms[:, 5, names.index(f"{axis}_mean")].real, one_p.real, one_p.imag
                 ]
         if reference := watch["reference"]:
@@ -173,19 +145,26 @@ def _present(old: Old, trim: FloatArray, profile: Profile) -> tuple[list[Part], 
                 sizes["mass_real"],
                 sizes["mass_imag"],
             ]
-            errors = [
-                sizes.get(f"{axis}{blade}.{n}", 0)
-                for axis, blade in design.gauges
-                for n in range(5)
-            ]
-            shares = design.shares(np.nan_to_num(cells.facts[:, LOADS]), cells.facts[:, SPEED])
+            shares = design.shares(
+                np.nan_to_num(averages.facts[:, LOADS]), averages.facts[:, SPEED]
+            )
             effects = np.array(faults) @ (
                 terms[:, [0] * (blades - 1) + [2, 2]] * design.fault_patterns
             )
-            effects += np.array(errors) @ design.sensor_effects(shares)[:, : len(errors)]
-            cells.values += effects
-            accepted.append((names, Cells(cells.facts.copy(), effects, cells.variances)))
-        present.append((names, cells))
+            for (axis, blade), own in design.gauges.items():
+                errors = [sizes.get(f"{axis}{blade}.{n}", 0) for n in range(5)]
+                each = shares[:, [OWN, LAGGING, SHRINKING, OTHER]].swapaxes(1, 2) @ errors[1:]
+                effects += own * (errors[0] * design.is_mean + each)
+            averages.values += effects
+            accepted.append(
+                (
+                    names,
+                    Averages(
+                        averages.times.copy(), averages.facts.copy(), effects, averages.variances
+                    ),
+                )
+            )
+        present.append((names, averages))
     # Of an accelerometer with no known gain, it kept the mean 1P and the size that was accepted.
     means = observe(
         {name: (0, m["real"], m["imaginary"], 0, 0, 0, 0) for name, m in old["one_p"].items()},
@@ -204,15 +183,22 @@ def _present(old: Old, trim: FloatArray, profile: Profile) -> tuple[list[Part], 
         )
         values = np.array([[means[name] for name in shaking]])
         noise = np.array([[v["noise"] for v in shaking.values()]]) * speed**4 * 3 / blocks
-        cells = _cells(np.array([[speed, np.nan, np.nan, np.nan]]), blocks, trim, values, noise)
-        present.append((tuple(shaking), cells))
+        averages = _averages(
+            np.array([[speed, np.nan, np.nan, np.nan]]), blocks, trim, values, noise
+        )
+        present.append((tuple(shaking), averages))
         sizes = np.array([v["accepted_m"] for v in shaking.values()]) * speed**2
         share = np.minimum(sizes / (abs(values) + 1e-99), 1) if old["standing"] else 1
         accepted.append(
-            (tuple(shaking), Cells(cells.facts.copy(), values * share, cells.variances))
+            (
+                tuple(shaking),
+                Averages(
+                    averages.times.copy(), averages.facts.copy(), values * share, averages.variances
+                ),
+            )
         )
-    for _, cells in accepted:
-        cells.facts[:, TIME] = -6e3
+    for _, averages in accepted:
+        averages.times[:] = -6e3
     return present, accepted if old["reference_trim_deg"] is not None else []
 
 
@@ -226,7 +212,7 @@ def _monitored(available: tuple[str, ...], count: int, profile: Profile) -> tupl
 
 
 def _visits(trimming: Old, present: list[Part], accepted: list[Part]) -> list[Part]:
-    """A session's cells, and detection's unless the session has measured the present trim."""
+    """A session's averages, and detection's unless the session has measured the present trim."""
     evidence = (trimming.get("session") or {}).get("evidence", {})
     names, parts, later_s = tuple(evidence.get("names", ())), [], 0.0
     visits = evidence.get("visits", [])
@@ -243,20 +229,20 @@ def _visits(trimming: Old, present: list[Part], accepted: list[Part]) -> list[Pa
             else abs(values) ** 2
         )
         trim = np.radians(trim_deg) - np.radians(trim_deg).mean()
-        cells = _cells(
+        averages = _averages(
             np.array(points)[:, [0, 1, 2, 4]] * [math.pi / 30, math.pi / 180, 1e3, 1],
             np.array(seconds) / BLOCK_S,
             trim,
             values,
             variances,
         )
-        cells.facts[:, TIME] = -min(later_s + sum(seconds) / 2, 4e3)
+        averages.times[:] = -min(later_s + sum(seconds) / 2, 4e3)
         later_s += sum(seconds)
         if present:
-            cells.facts[:, LOADS] = _nearest(present[0], cells, names).facts[:, LOADS]
+            averages.facts[:, LOADS] = _nearest(present[0], averages, names).facts[:, LOADS]
         if accepted:  # Its values were counted from the reference.
-            cells.values += np.nan_to_num(_nearest(accepted[0], cells, names).values)
-        parts.append((names, cells))
+            averages.values += np.nan_to_num(_nearest(accepted[0], averages, names).values)
+        parts.append((names, averages))
     measured_here = bool(parts and present) and np.allclose(
         parts[0][1].facts[0, TRIM], present[0][1].facts[0, TRIM], atol=1e-4
     )
@@ -264,11 +250,11 @@ def _visits(trimming: Old, present: list[Part], accepted: list[Part]) -> list[Pa
 
 
 def _learnt(learnt: Old | None, present: list[Part]) -> list[Part]:
-    """The gains that a session found, as what a probe of 1° would add to a present cell."""
+    """The gains that a session found, as what a probe of 1° would add to a present average."""
     if not (learnt and present):
         return []
     (rpm, pitch_deg, *_, density, _), names = learnt["point"], tuple(learnt["gains"])
-    at = _cells(
+    at = _averages(
         np.array([[rpm * math.pi / 30, math.radians(pitch_deg), np.nan, density]]),
         np.ones(1),
         present[0][1].facts[0, TRIM],
@@ -286,10 +272,10 @@ def _learnt(learnt: Old | None, present: list[Part]) -> list[Part]:
     blades = cell.facts[:, TRIM].shape[1]
     cell.facts[:, TRIM] += np.radians(np.eye(blades)[0] - 1 / blades)
     doubt = abs(gains * list(learnt["relative_sd"].values())) ** 2
-    return [(names, Cells(cell.facts, cell.values + gains, cell.variances + doubt))]
+    return [(names, Averages(cell.times, cell.facts, cell.values + gains, cell.variances + doubt))]
 
 
-def _nearest(part: Part, to: Cells, names: tuple[str, ...]) -> Cells:
+def _nearest(part: Part, to: Averages, names: tuple[str, ...]) -> Averages:
     apart = (places(to.facts)[:, None, :2] - places(part[1].facts)[:, :2]) ** 2
     return part[1][apart.sum(axis=2).argmin(axis=1)].renamed(part[0], names)
 
