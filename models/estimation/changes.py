@@ -132,7 +132,9 @@ class Search:
         )
         costs, bursts = np.where(by_trim, TRIM_COST, costs), bursts * ~by_trim
         bursts[(self.blocks < LEAST_CREEP_BLOCKS) & trials.creeps] = np.inf
-        for group, gained in zip(trials.groups, trials.gained.T / self._doubt, strict=True):
+        # A poor fit discounts a change only by what would still be poor with it.
+        doubts = np.maximum(self._doubt * (1 - 2 * trials.gained / self._fit.best.chi_square), 1)
+        for group, gained in zip(trials.groups, (trials.gained / doubts).T, strict=True):
             rarity = model.parts[group[0]].term.rarity + LEAST_COST * (len(group) - 1)
             own = costs + rarity + COINCIDENCE_COST * by_trim * (group != CAUSES[:1])
             taken = [change.time_s for change in model.changes if change.term in group]

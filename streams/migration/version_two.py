@@ -12,6 +12,7 @@ from ...models.estimation.changes import TRIM_COST
 from ...models.estimation.design import CAUSES, GaugeFault
 from ...models.estimation.model import Change
 from ...models.estimation.spans import Averages
+from ...models.estimation.wiring import wirings_of
 from ..detect.state import DetectState
 from ..state_codec import unpack_array
 
@@ -40,6 +41,9 @@ def detect(old: dict[str, Any]) -> DetectState:
         Averages.none(blades),
         Averages.none(blades, len(monitor.names)),
     )
+    if monitor.noise:  # It may know of fewer wirings. New ones go last, and start from their prior.
+        known, costs = monitor.noise.wiring_scores, wirings_of(monitor.names).costs
+        monitor.noise.wiring_scores = np.r_[known, -costs[len(known) :]]
     monitor.changes = tuple(each for change in evidence["changes"] for each in _changes(change))
     for part in (evidence["cells"], evidence["recent"]):
         facts, values, variances = (unpack_array(np.ndarray, each) for each in part.values())
