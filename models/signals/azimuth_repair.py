@@ -80,7 +80,11 @@ def repair(time: FloatArray, azimuth: FloatArray, speed: FloatArray) -> Repair:
     if scatter <= _JITTER:
         return Repair(turned + rest, int(outlying.sum()), 0.0)
     span_s = float(np.clip((scatter / _JITTER) ** 2 / rate_hz, _SPAN_S, 5 * _SPAN_S))
-    return Repair(turned + running_mean(rest, time, span_s), int(outlying.sum()), scatter)
+    smooth = running_mean(rest, time, span_s)
+    # What repeats with every turn is no jitter but the encoder's run-out, which is measured later.
+    once = np.column_stack([np.cos(turned + smooth), np.sin(turned + smooth)])
+    runout = once @ np.linalg.lstsq(once, rest - smooth, rcond=0.1)[0]
+    return Repair(turned + smooth + runout, int(outlying.sum()), scatter)
 
 
 def wobble(time: FloatArray, azimuth: FloatArray, speed: FloatArray) -> float:

@@ -36,6 +36,14 @@ def test_outliers_are_replaced_and_a_slip_is_kept():
     assert worst_deg(mended.azimuth - slip) < 0.5
 
 
+def test_jitter_is_smoothed_and_the_run_out_is_kept():
+    runout = 0.02 * np.sin(AZIMUTH + 1)
+    mended = azimuth_repair.repair(TIME, wrapped(AZIMUTH + runout + noise(0.03)), SPEED)
+    error = wrapped(mended.azimuth - AZIMUTH)
+    assert 2 * np.mean(error * np.sin(AZIMUTH + 1)) == pytest.approx(0.02, rel=0.05)
+    assert np.std(error - runout) < 0.01
+
+
 @pytest.mark.parametrize("late_s", [0.0, 0.1, 0.3])
 def test_an_azimuths_lag_shows_against_the_speed(late_s):
     late = np.interp(TIME - late_s, TIME, AZIMUTH) + noise(0.002)
