@@ -19,8 +19,9 @@ from ..schemas.results import Analysis
 from ..schemas.settings import Settings
 from ..schemas.settings.recording import PULSE
 from ..streams.detect.stage import DetectStage
+from ..streams.features import marks
+from ..streams.features.state import Doubt
 from .reading.blocks import Blocks
-from .reading.clock_watch import EDGES, LOGGERS, Drifting
 from .reading.frames import frames_from
 from .reading.mixing import named_apart, seen_apart
 from .tally import Tally
@@ -40,32 +41,31 @@ def analyze_tables(
     on_progress: Callable[[IngestLog], None] = lambda log: None,
 ) -> Run:
     """Through the first two stages: a recording is never trimmed."""
-    tables, drifts = list(tables), list[Drifting]()
+    tables, doubts = list(tables), list[Doubt]()
     while True:
         log = IngestLog()
         tally, blocks = _pass(tables, fleet, turbine, log, for_report, on_progress)
-        if not (drifting := blocks.clocks.drifting()) or len(drifts) == len(LOGGERS):
+        if not (doubt := blocks.doubt) or doubt.sensors in (each.sensors for each in doubts):
             break
-        drifts.append(drifting)
-        fleet = _without_phases(fleet, drifting, blocks.channels)
-    for drifting in drifts:
-        log.warn("clock_drift", str(drifting))
+        doubts.append(doubt)
+        fleet = _without_phases(fleet, doubt, blocks.channels)
+    for doubt in doubts:
+        log.warn(doubt.note.code, doubt.note.text)
     named = named_apart(log)
     if mixed := named or seen_apart(log, tally.changes_s, tally.towers):
         log.warn(mixed.code, mixed.text)
     found = tally.analysis(log, tuple(blocks.channels))
     if log.denial and (found.verdict != "alarm" or found.within_tolerance):
         tally.trace.unreadable = log.denial.text
-    if named or tally.trace.unreadable or (drifts and log.azimuth_source is None):
+    if named or tally.trace.unreadable or (doubts and log.azimuth_source is None):
         tally.trace.withhold_estimates()
     return Run(tally.analysis(log, tuple(blocks.channels)), tally.trace)
 
 
-def _without_phases(fleet: Fleet, drifting: Drifting, channels: Collection[str]) -> Fleet:
+def _without_phases(fleet: Fleet, doubt: Doubt, channels: Collection[str]) -> Fleet:
     """Gravity gives the gauges an azimuth of their own, and they can do without the others."""
-    names, gauged = LOGGERS[drifting.sensors], sum(n.startswith("flap") for n in channels) > 2
-    if names is EDGES or not gauged:
-        names = (ch.AZIMUTH, PULSE, *(() if names is EDGES else EDGES))
+    edges = marks.EDGES * (doubt.sensors in marks.OWN_CLOCK)
+    names = marks.spared(doubt, channels) or (ch.AZIMUTH, PULSE, *edges)
     recording = fleet.settings.recording
     recording = replace(recording, columns=recording.columns | dict.fromkeys(names, ""))
     return replace(fleet, settings=replace(fleet.settings, recording=recording))

@@ -74,6 +74,8 @@ class IngestLog:
     breaks: deque[Break] = field(default_factory=lambda: deque(maxlen=MAX_REMEMBERED))
     denial: Note | None = None
     """The first reason why there can be no pass."""
+    untimely: tuple[str, Note] | None = None
+    """The sensors, or the azimuth, that the export has moved in time against the others."""
     _notes: dict[tuple[str, str], Note] = field(default_factory=dict)
 
     def warn(self, code: str, text: str, *, key: str | None = None) -> None:

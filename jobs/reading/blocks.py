@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Final
 
 from ...recordings.log import IngestLog
 from ...schemas.base import Output
@@ -12,9 +13,10 @@ from ...schemas.frames import Frame
 from ...schemas.settings import Settings
 from ...streams.features.layout import layout_of
 from ...streams.features.stage import FeaturesStage
-from ...streams.features.state import FeaturesState
-from .clock_watch import ClockWatch
+from ...streams.features.state import Doubt, FeaturesState
 from .frames import read_frames
+
+_LASTING_SHARE: Final = 0.1  # our choice
 
 
 class Blocks:
@@ -28,7 +30,15 @@ class Blocks:
         """As the data so far shows them."""
         self.channels: dict[str, None] = {}
         """Those that the stage was given and has not left out, in order."""
-        self.clocks, self._end_s = ClockWatch(), 0.0
+        self._doubt, self._doubted, self._blocks = None, 0, 0
+
+    @property
+    def doubt(self) -> Doubt | None:
+        """Of the phases, if it stands or has lasted. It is then about the earlier blocks too."""
+        if self._log.untimely:
+            return Doubt(*self._log.untimely)
+        stands = self._doubt and self._doubt.note in self.conventions.notes
+        return self._doubt if stands or self._doubted > _LASTING_SHARE * self._blocks else None
 
     def step(self, frame: Frame) -> list[Output]:
         outputs = self._stage.step(self._states, [frame])
@@ -36,12 +46,10 @@ class Blocks:
         given = layout_of(frame.channels, self._settings.for_turbine(frame.turbine)).given
         names = (name.removeprefix("gravity_") for name in (*self.channels, *given))
         self.channels = dict.fromkeys(name for name in names if name not in known.unused)
-        self.conventions = known.found
+        self.conventions, self._doubt = known.found, known.marks.doubt or self._doubt
         for block in (output for output in outputs if isinstance(output, Features)):
-            if any(b.restarts and self._end_s < b.time_s < block.end_s for b in self._log.breaks):
-                self.clocks.restart()
-            self._end_s = block.end_s
-            self.clocks.add(block, self._settings.for_turbine(frame.turbine).blades, frame.rate_hz)
+            self._blocks += 1
+            self._doubted += known.marks.doubt is not None
             for channel, count in block.spikes.items():
                 self._log.repaired("spikes", count, channel)
         if known.found.status == "contradicted":
@@ -51,8 +59,8 @@ class Blocks:
     def numbered(self, frames: Iterable[Frame]) -> list[Features]:
         """For a job that is given values by blade, and so needs the blades' order stated."""
         outputs = [output for frame in frames for output in self.step(frame)]
-        if drifting := self.clocks.drifting():
-            raise InputError(f"{self._log.label}: {drifting}")
+        if doubt := self.doubt:
+            raise InputError(f"{self._log.label}: {doubt.note.text}")
         if compressed := [n for n in self._log.notes if n.code == "signals_compressed"]:
             raise InputError(f"{self._log.label}: {compressed[0].text}")
         for note in self.conventions.notes:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...models.arrays import FloatArray
+from ...models.sensors.shared_gusts import closed_up_by
 from ...models.sensors.spikes import spikes_in
 from ...recordings.columns import derived
 from ...recordings.columns.axes import into_nacelle_axes
@@ -11,8 +12,10 @@ from ...recordings.log import IngestLog
 from ...recordings.timing.resampling import evenly, with_stamps_settled
 from ...recordings.timing.windows import Window
 from ...schemas import channels as ch
+from ...schemas.azimuth_notes import closed_up
 from ...schemas.settings import TurbineSettings
 from ...schemas.settings.recording import PULSE
+from ...streams.features.marks import ACCELEROMETERS
 from .rotation import Rotation
 
 
@@ -32,6 +35,7 @@ class Mender:
         derived.drop_empty(channels, log)
         self._remove_spikes(channels)
         rotation.choose_speed()
+        self._check_ends(channels, window.rate_hz)
         rotation.mend_measured(window)
         time, rotation.channels = evenly(window, channels)
         channels = rotation.channels
@@ -62,6 +66,16 @@ class Mender:
                 channels[name][spikes] = np.nan
                 # A first row has no past to leave, and may only be the start of a transient.
                 self._log.repaired("spikes", int(np.count_nonzero(spikes)), name)
+
+    def _check_ends(self, channels: Channels, rate_hz: float) -> None:
+        """A column whose missing values were closed up ends early, as a sensor that fails does."""
+        names = (ch.ACCEL_FA, ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT)
+        name = next((name for name in names if name in channels), None)
+        if name is None or ch.SPEED not in channels:
+            return
+        sign = self._turbine.sign(name) * self._turbine.sign(ch.SPEED)
+        if rows := closed_up_by(sign * channels[name], channels[ch.SPEED], rate_hz):
+            self._log.untimely = ACCELEROMETERS, closed_up(rows / rate_hz)
 
     def _check_power(self, channels: Channels) -> None:
         """Power decides what counts as production, so a dead or inverted meter would hide all."""

@@ -13,10 +13,12 @@ from ...recordings.log import IngestLog
 from ...recordings.timing.resampling import resample
 from ...recordings.timing.windows import Window
 from ...schemas import channels as ch
+from ...schemas.azimuth_notes import azimuth_ahead
 from ...schemas.errors import InputError
 from ...schemas.settings import TurbineSettings
 from ...schemas.settings.recording import GENERATOR_SPEED, PULSE
 from ...streams.features.idling import MIN_PITCH_DEG
+from ...streams.features.marks import AZIMUTH
 from .tracking import FASTEST_TRACKED_RPM, RPM, track
 
 FASTEST_ROTOR_RPM: Final = 300.0  # our choice
@@ -25,6 +27,8 @@ _BRIDGED_S: Final = 3.0  # our choice; the longest hole in the azimuth that the 
 _MOST_OVERSPEED: Final = 1.4  # our estimate; a turbine trips at some 1.2 times its rated speed
 _SPARSE_S: Final = 0.6  # our choice
 _WOBBLE: Final = np.radians(9)  # our choice; an azimuth in steps of 30° has 7.5°
+_MEANS_HZ: Final = 2.5  # our choice; half of a shorter row is harmless
+_HARMLESS: Final = np.radians(12)  # our choice
 _SPEED_UNITS: Final = {"rad/s": RPM, "°/s": 6.0, "Hz": 1 / 60}
 _CONVERTED: Final = "The azimuth is in {}, not degrees, and was converted."
 _AZIMUTH_UNITS: Final = {"radians": 180 / np.pi, "turns": 360.0}
@@ -298,6 +302,12 @@ class Rotation:
         late_s, doubt_s = azimuth_repair.lag(time, mended.azimuth, speed)
         rows = round(late_s * rate_hz)
         whole = rows >= 1 and abs(late_s * rate_hz - rows) < 0.35
+        # In slow rows the other channels may be means, and the azimuth each row's first or last.
+        slow = rate_hz <= _MEANS_HZ and abs(late_s) > 3 * doubt_s
+        if slow and abs(late_s) * np.median(speed) > _HARMLESS:
+            rows, whole = late_s * rate_hz, True
+            if late_s < 0:
+                self._log.untimely = AZIMUTH, azimuth_ahead(-late_s)
         if not whole or not max(4 * doubt_s, 0.015) < late_s < 1.5:
             return mended.azimuth
         self._log.warn(

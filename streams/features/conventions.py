@@ -21,9 +21,10 @@ from ...schemas import wording
 from ...schemas.features import Conventions, Features
 from ...schemas.settings.turbine import CONVENTIONS, TurbineSettings
 from . import layout as columns
+from . import marks
 from .layout import Layout, our_name
 from .messages import described
-from .state import ConventionsState, OpenBlock
+from .state import ConventionsState, Marks, OpenBlock
 
 SCREENED_REVOLUTIONS: Final = 2  # our choice
 EXAMINED_REVOLUTIONS: Final = 40
@@ -58,6 +59,7 @@ def follow_channels(state: ConventionsState, layout: Layout) -> list[Features]:
         released = release(state, layout.stated, final=True)
         new = azimuth != state.azimuth or not set(names) <= set(state.names)
         state.checking, state.suspect = bool(names) and (new or state.checking), None
+        state.marks = state.marks if azimuth == state.azimuth else Marks()
         state.azimuth, state.names, state.revolutions = azimuth, names, []
     state.hub_gauges, state.has_sensors = bool(layout.hub), bool(layout.is_sensor.any())
     state.found = _report(state, layout.stated)
@@ -68,13 +70,19 @@ def release(
     state: ConventionsState, stated: TurbineSettings, *blocks: Features, final: bool = False
 ) -> list[Features]:
     """The blocks that may go out now. ``final`` if no more data is to come."""
+    doubt = state.marks.doubt
     for block in blocks:
+        marks.add(state.marks, block, state.corrections.get("blades", stated.blades))
         pitch_deg = (block.operating and block.operating.pitch_deg) or 0
         if state.corrections and "pitch1_deg" in _flipped(stated, _shown(state, stated)):
             pitch_deg = -pitch_deg
         if not state.pitch_doubted and not block.left_out and pitch_deg < NEGATIVE_PITCH_DEG:
             state.pitch_doubted, state.checking, state.suspect = True, bool(state.names), True
             state.found = _report(state, stated)
+    if final:
+        marks.weigh(state.marks, state.corrections.get("blades", stated.blades))
+    if state.marks.doubt is not doubt:
+        state.found = _report(state, stated)
     state.held += blocks
     count = len(state.revolutions)
     if count >= EXAMINED_REVOLUTIONS or (
@@ -177,6 +185,7 @@ def _report(state: ConventionsState, stated: TurbineSettings) -> Conventions:
     changes = _differences(stated, shown)
     doubts = [*state.doubts, *map(wording.other_axis, state.unused)]
     doubts += [wording.PITCH_SIGN_DOUBTED] * state.pitch_doubted
+    doubts += [state.marks.doubt.note] if state.marks.doubt else []
     notes = [*wording.corrections(stated, shown), *doubts]
     zero_deg = abs((shown.azimuth_zero_deg - stated.azimuth_zero_deg + 180) % 360 - 180)
     status = "confirmed" if state.zero_checked else "unchecked"
@@ -197,6 +206,8 @@ def _corrected(state: ConventionsState, stated: TurbineSettings, block: Features
     block.conventions = state.found
     if state.found.status == "contradicted" and (block.channels or block.idling):
         return replace(block, left_out="azimuth", channels={}, idling={}, coleman={})
+    if state.marks.doubt:
+        block = marks.distrusted(block, state.marks.doubt)
     if not (state.corrections or state.gravity_zero_deg or state.unused):
         return block
     shown = _shown(state, stated)

@@ -25,6 +25,7 @@ from .timeline import CLASHES, contest, place
 
 MAX_DRIFT_S: Final = 1.0  # our choice
 """Times inside a run are counted in samples. Once the frames' clock is this far off, it ends."""
+ZEROED_DEG: Final = 1.0  # our choice
 ROWS_A_PASS: Final = 12_000  # our choice
 """Enough to spread NumPy's cost for each call, few enough to stay in the processor's cache."""
 
@@ -167,6 +168,7 @@ class _Batch:
     def _begin_run(
         self, state: FeaturesState, layout: Layout, frame: Frame, start_s: float, continues: bool
     ) -> Run:
+        first = state.run is None
         if (run := state.run) is not None:
             self.catch_up(state, layout.stated, frame)
             if last := end_run(state, run, layout_of(run.channels, layout.stated), frame):
@@ -179,6 +181,11 @@ class _Batch:
         )
         run.reversed = bool(state.conventions.reversed)
         self.features += conventions.follow_channels(state.conventions, layout)
+        marks = state.conventions.marks
+        marks.rate_hz = frame.rate_hz
+        if layout.azimuth is not None and (first or not continues):
+            reading = np.frombuffer(frame.samples, "<f4")[layout.azimuth]
+            marks.run_zeroed = bool(abs((reading + 180) % 360 - 180) < ZEROED_DEG)
         return run
 
     def close_piece(self) -> None:

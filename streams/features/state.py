@@ -72,6 +72,32 @@ class Run(Struct):
     """Until so many samples are in, they can complete no message, and wait in ``tail``."""
 
 
+class Doubt(Struct, frozen=True):
+    sensors: str
+    """Those whose phase is not to be trusted, or the azimuth."""
+    note: Note
+
+
+class Marks(Struct, kw_only=True, omit_defaults=True):
+    """See ``marks.py``."""
+
+    rate_hz: float = 0.0
+    tower_hz: float | None = None
+    run_zeroed: bool | None = None
+    """Whether the azimuth read 0° after the last gap. None once a stretch has begun since."""
+    zeroed: bool | None = None
+    start_s: float = 0.0
+    end_s: float = 0.0
+    blocks: bytes = b""
+    """These four are of the open stretch. Its rows are in float32."""
+    turning: bytes = b""
+    """In float16, the odds by rate and mark."""
+    stretches: list[tuple[float, float, bool | None, bytes]] = []
+    """The time, speed and ``zeroed`` of each, and its marks' places."""
+    doubt: Doubt | None = None
+    calm: int = 0
+
+
 class ConventionsState(Struct, kw_only=True, omit_defaults=True):
     """See ``direction.py`` and ``conventions.py``."""
 
@@ -102,6 +128,7 @@ class ConventionsState(Struct, kw_only=True, omit_defaults=True):
     pitch_doubted: bool = False
     unused: list[str] = []
     doubts: list[Note] = []
+    marks: Marks = field(default_factory=Marks)
     found: Conventions = Conventions()
     """All that, as the blocks carry it."""
 
