@@ -64,6 +64,7 @@ TOWER_DAMPING: Final = 0.03  # our estimate; steel's 1 %, and more for a speed t
 ROTOR_DAMPING: Final = 0.07  # from OpenFAST runs of the NREL 5 MW, on three towers
 TOWER_OVER_RATED: Final = 1.6  # our estimate
 TOWER_READINGS: Final = 15  # our choice
+WAVES_HZ: Final = 0.19  # our estimate; the peak of swell with a period of 6 s, and its width
 _FIVE_MW_WEIGHT: Final = 3.56e6  # Jonkman and others 2009
 _FIVE_MW_SPEED, _FIVE_MW_LIFT = 1.27, 2.1e7  # from OpenFAST runs of the NREL 5 MW
 
@@ -100,11 +101,24 @@ class Size(Struct):
             (x, y), (real, imaginary) = self.runout, runout
             self.runout = x + (real - x) * share, y + (imaginary - y) * share
         if tower_hz:
-            self.tower_readings = [*self.tower_readings[1 - TOWER_READINGS :], tower_hz]
+            low, high = self._parted([*self.tower_readings, tower_hz])
+            self.tower_readings = [*low[-TOWER_READINGS:], *high[-TOWER_READINGS:]]
 
     @property
     def tower_hz(self) -> float | None:
-        return median(self.tower_readings) if len(self.tower_readings) >= 3 else None
+        """Swell also makes a peak, but a broad one that wanders. So among the waves it takes more
+        readings that agree, and any that agree above them win."""
+        low, high = self._parted(self.tower_readings)
+        for readings, least, scatter in ((high, 3, 0.04), (low, 10, 0.012)):
+            if len(readings) >= least:
+                middle = median(readings)
+                if median(abs(each / middle - 1) for each in readings) < scatter:
+                    return middle
+        return None
+
+    @staticmethod
+    def _parted(readings: list[float]) -> tuple[list[float], list[float]]:
+        return [f for f in readings if f < WAVES_HZ], [f for f in readings if f >= WAVES_HZ]
 
 
 class Similarity:

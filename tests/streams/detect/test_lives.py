@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -9,6 +10,7 @@ from benchmarks import lives
 from benchmarks.fleets import Case
 from benchmarks.lives import Watched, follow, one_blade, passes
 from benchmarks.seasons import DAY_S, SENSOR_SETS, START_S, Library, Life
+from rotortrim.models.estimation.generic import Size
 from tests.records import blocks as stored
 
 HALF = 1220.0
@@ -72,6 +74,14 @@ def test_temperature_in_the_root_gauges_raises_no_alarm():
     life = Life(14, 3, every_s=7200, knm_per_kelvin=20)
     watched = Watched.of(life.blocks(library(), SENSOR_SETS["both"]))
     assert watched.messages == [] and passes(watched.last)
+
+
+def test_swell_is_not_taken_for_the_towers_mode():
+    """A tower put under the rotor's speed would turn every gain, and so name the wrong blade."""
+    swell = np.random.default_rng(0).normal(0.15, 0.007, 15).tolist()
+    assert Size(tower_readings=swell).tower_hz is None
+    assert Size(tower_readings=[*swell, 0.222, 0.229, 0.225]).tower_hz == 0.225
+    assert Size(tower_readings=[0.169, 0.171] * 5).tower_hz == pytest.approx(0.17)
 
 
 def test_a_pass_is_earned_tightens_and_lapses_over_a_gap():
