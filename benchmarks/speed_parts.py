@@ -17,7 +17,7 @@ from services import KafkaServer, RedisServer
 LEFT_OUT: Final = {
     "reading": "features.stage.FeaturesStage.step",
     "features": "detect.stage.DetectStage.step",
-    "all_but_fits": "detect.rotor.is_due",
+    "all_but_fits": "detect.rotor.refit",
     "all": "",
 }
 """By how far the worker goes, the function under ``rotortrim.streams`` that gives nothing."""

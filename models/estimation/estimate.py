@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import FloatArray
 from .changes import Search
 from .design import CAUSES, GaugeFault, Normal
-from .hypotheses import Hypothesis, likeliest
+from .hypotheses import RIVAL, Hypothesis, likeliest
 from .model import Change, Model
 from .solver import TIE_DIGITS, Fit, State
 from .spans import DAY, HOUR, IDLE, TRIM
@@ -83,12 +83,21 @@ def summarise(
     conditions, design = model.conditions, model.design
 
     def explained(each: Hypothesis) -> list[Explanation]:
-        return [_explanation(each, state, trimmed, doubt) for state in each.fit.states]
+        """Each state of the gauges at its best, and whatever else comes near."""
+        firsts = {state.switches.get("gauges"): state for state in each.fit.states[::-1]}
+        bar = (each.score if each is both else best.score) + each.cost - RIVAL * doubt
+        near = [
+            s
+            for s in each.fit.states
+            if s.score > bar
+            or (s is firsts[s.switches.get("gauges")] and s.score > bar - 2 * RIVAL * doubt)
+        ]
+        return [_explanation(each, state, trimmed, doubt) for state in near or each.fit.states[:1]]
 
     explanations = {each.fit: explained(each) for each in hypotheses}
     resolution = {}
     for cause in CAUSES:
-        at = next(each for each in alike if each.fit.held.keys() == {cause}).fit.at
+        at = next((each for each in alike if each.fit.held.keys() == {cause}), both).fit.at
         found = explanations[fit] if at is fit.at else explained(both._replace(fit=Fit(at, {})))
         resolution[cause] = [each for each in found if not each.gauges] or found
     signed = conditions.is_signed & ~(design.has("rotor_speed") & conditions.known.lacks_tower)

@@ -18,6 +18,7 @@ from .wiring import wirings_of
 FAULT_COST: Final = 1.0  # our estimate
 """For one fault or both: a changed or mended blade often brings the two together."""
 RIVAL: Final = 12.0  # numerical; a hypothesis within this log-likelihood of the best is kept
+PLAIN: Final = 6.0  # numerical; in χ², faults that are worth no hypothesis each
 HOPELESS: Final = 100.0  # numerical; a log-likelihood past every threshold that odds are held to
 
 
@@ -81,14 +82,14 @@ class Hypotheses:
         if solution and fits[0].misfit > 1:
             # Faults and gains multiply, so a descent can end in the wrong valley.
             fits = [likeliest([*fits, self._fit(changes, wiring, {})])]
-        if not solution:
+        if not (solution or fits[0].fit.at.is_sound):
             self._allow_for(model, fits[0].fit.parameters, wiring)
             fits = [self._fit(changes, wiring, solution := fits[0].solution)]
         if outlook:
             fits += self._reconsidered(fits[0], outlook, solution)
         best = likeliest(fits)
         fits += self._rewired(best)
-        if outlook:
+        if outlook and len(model.conditions.times_s) > 2:
             best = likeliest(fits)
             self.search = self._search(best, outlook, best.misfit, was_sound and not changes)
             further = (best.changes + more for more in self.search.nominees())
@@ -163,18 +164,23 @@ class Hypotheses:
         """A sound rotor says nothing of the wiring that its noise does not."""
         odds = self._wiring_odds
         is_sound = best.fit.at.is_sound and best.misfit == 1
-        likely = (odds > odds.max() - (1e-9 if is_sound else RIVAL)) | (best.misfit > 1.5)
+        likely = (odds > odds.max() - (1e-9 if is_sound else RIVAL - 2)) | (best.misfit > 1.5)
         others = sorted(set(np.flatnonzero(likely).tolist()) - {best.wiring})
         # What looks like a blade that missed its trim may be a sensor that is wired the other way.
         missed = any(change.by_trim for change in best.changes[-1:])
         histories = [best.changes, *[self._earlier(best.changes)] * missed]
-        return [self._fit(each, wiring, {}, best.score) for wiring in others for each in histories]
+        return [
+            self._fit(each, wiring, best.solution, best.score)
+            for wiring in others
+            for each in histories
+        ]
 
     def _without_faults(self, both: Hypothesis, best: Hypothesis) -> list[Hypothesis]:
         """Where doing without one fault is hopeless, so is doing without both."""
         fewer, bar = [], best.score - (HOPELESS if both is best else 2 * RIVAL) * best.misfit
-        for lacking in (("mass",), ("pitch",), CAUSES):
-            if lacking != CAUSES or min(each.score for each in fewer) > bar:
+        is_plain = both.fit.at.is_sound and both.fit.significance < PLAIN
+        for lacking in [CAUSES] if is_plain else [("mass",), ("pitch",), CAUSES]:
+            if lacking != CAUSES or all(each.score > bar for each in fewer):
                 cost = both.cost - FAULT_COST * (lacking == CAUSES)
                 held = {cause: self._sound[cause] for cause in lacking}
                 fewer.append(Hypothesis(descend(both.fit.at, held, bar + cost), cost))

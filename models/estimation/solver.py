@@ -4,9 +4,11 @@ Gauss-Newton descent, with Laplace's approximation for the likelihood. Each step
 parameters whose prior is fixed, and then solves every state of the switches in one batch.
 """
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Final, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Final
 
 import numpy as np
 
@@ -76,7 +78,7 @@ class Linearised:
         self.data = residuals + parameters[self.seen] @ self.rows
         """What all parameters together must explain, as the linear model has it."""
         self.is_sound = not rotor.any()
-        self._near = max(NEAR, NEAR_SHARE * rotor @ rotor)
+        self._signal = float(rotor @ rotor)
         self.faults = model.columns([n for n, p in model.parts.items() if p.term.adds_to == FAULT])
 
         table = np.vstack([self.rows, self.data])
@@ -90,13 +92,25 @@ class Linearised:
         self.volume = np.log(np.linalg.cholesky(own).diagonal()).sum()
         """What the determinants so far take off a log-likelihood."""
 
+    @cached_property
+    def failures(self) -> tuple[list[str], np.ndarray, list[np.ndarray]]:
+        """Their names, their places among the varying parameters, and which of those are whose."""
+        parts = {
+            n: p.place
+            for n, p in self.model.parts.items()
+            if p.term.switch == FAILURE and not p.change
+        }
+        ends = np.cumsum([place.stop - place.start for place in parts.values()], dtype=int)
+        own = self.varying.searchsorted(self.model.columns(parts))
+        return list(parts), own, [np.arange(a, b) for a, b in pairwise([0, *ends])]
+
     def rows_of(self, columns: np.ndarray) -> FloatArray:
         return self.rows[self.seen.searchsorted(columns)]
 
-    def holds_at(self, parameters: FloatArray) -> bool:
+    def holds_at(self, parameters: FloatArray, share: float = NEAR_SHARE) -> bool:
         """Whether the faults there are so like these that the gains' errors count alike."""
         moved = (parameters - self.parameters)[self.faults] @ self.rows_of(self.faults)
-        return bool(moved @ moved < self._near)
+        return bool(moved @ moved < max(NEAR, share * self._signal))
 
     def completed(self, varying: FloatArray) -> FloatArray:
         """All the parameters, with the fixed ones that go best with these."""
@@ -115,15 +129,20 @@ class Linearised:
         return self.data - parameters[self.seen] @ self.rows
 
 
-class State(NamedTuple):
-    """The solution under one setting of the switches. Arrays are of the varying parameters."""
+@dataclass
+class State:
+    """One setting of the switches. Arrays are of the varying parameters."""
 
     score: float
     """The log-likelihood, less the switches' costs."""
     chi_square: float
     switches: dict[str, str]
     sds: FloatArray
-    found: Normal
+    solve: Callable[[], Normal]
+
+    @cached_property
+    def found(self) -> Normal:
+        return self.solve()
 
 
 class Fit:
@@ -132,11 +151,8 @@ class Fit:
     def __init__(self, at: Linearised, held: Mapping[str, FloatArray]) -> None:
         self.at, self.held, model = at, held, at.model
         switches, costs, sds = model.states
-        sds, mean = sds.copy(), np.zeros(model.size)
-        for name, value in held.items():
-            part = model.parts[name]
-            sds[:, part.place], mean[part.place] = 0, value / part.unit
-        self._mean, sds = mean[at.varying], sds[:, at.varying]
+        self._mean, sds = model.parameters(held)[at.varying], sds[:, at.varying]
+        sds[:, at.varying.searchsorted(model.columns(held))] = 0
         self._pull = at.reduced @ np.append(-self._mean, 1)
         self.states = self._solved(switches, costs, sds)
         self.states += self._failures(costs)
@@ -147,41 +163,52 @@ class Fit:
     def _solved(
         self, switches: list[dict[str, str]], costs: FloatArray, sds: FloatArray
     ) -> list[State]:
-        free, pull = np.flatnonzero(sds.any(axis=0)), self._pull[:-1]
-        scale = sds[:, free, None] * sds[:, None, free]
-        systems = self.at.reduced[free[:, None], free] * scale + np.eye(len(free))
-        volumes = np.log(diagonals(np.linalg.cholesky(systems))).sum(axis=1)
-        covariances = np.zeros((*sds.shape, sds.shape[1]))
-        covariances[:, free[:, None], free] = np.linalg.inv(systems) * scale
-        means = covariances @ pull
-        chi_squares = self._pull[-1] - (self._mean + means) @ pull
-        scores = -chi_squares / 2 - volumes - costs - self.at.volume
-        found = (Normal(mean + self._mean, covariances[n]) for n, mean in enumerate(means))
-        return list(map(State, scores.tolist(), chi_squares.tolist(), switches, sds, found))
+        """One factor of each system with the data gives its score. Few are then solved in full."""
+        free = np.append(np.flatnonzero(sds.any(axis=0)), -1)
+        table = self.at.reduced[free[:, None], free]
+        table[-1] = table[:, -1] = self._pull[free]
+        table[-1, -1] -= self._mean @ self._pull[:-1]
+        scale = np.hstack([sds[:, free[:-1]], np.ones((len(sds), 1))])
+        systems = table * scale[:, None] * scale[..., None]
+        diagonals(systems)[:] += 1
+        roots = diagonals(np.linalg.cholesky(systems))
+        chi_squares = roots[:, -1] ** 2 - 1
+        scores = -chi_squares / 2 - np.log(roots[:, :-1]).sum(axis=1) - costs - self.at.volume
+        parts = zip(scores.tolist(), chi_squares.tolist(), switches, sds, strict=True)
+        return [State(*own, partial(self._found, own[-1])) for own in parts]
+
+    def _found(self, sds: FloatArray) -> Normal:
+        free = np.flatnonzero(sds)
+        scale, covariance = np.outer(sds[free], sds[free]), np.zeros((len(sds), len(sds)))
+        system = self.at.reduced[free[:, None], free] * scale + np.eye(len(free))
+        covariance[free[:, None], free] = np.linalg.inv(system) * scale
+        return Normal(self._mean + covariance @ self._pull[:-1], covariance)
 
     def _failures(self, costs: FloatArray) -> list[State]:
-        """The few states in which one sensor's failure is worth its cost, or nearly."""
-        model, states = self.at.model, self.states
-        names = [n for n, p in model.parts.items() if p.term.switch == FAILURE and not p.change]
+        """The few states in which one gauge's failure is worth its cost, or nearly. They are sought
+        from the best state with calibrated gauges, and from the best of all."""
+        names, own, groups = self.at.failures
         if not names:
             return []
-        own = self.at.varying.searchsorted(model.columns(names))
-        across = self.at.reduced[own, :-1]
+        order = sorted(range(len(costs)), key=lambda number: -self.states[number].score)
+        first = next(n for n in order if self.states[n].switches["gauges"] == "calibrated")
+        starts = list(dict.fromkeys((order[0], first)))
+        states, across = [self.states[number] for number in starts], self.at.reduced[own, :-1]
         pulls = self._pull[own] - np.array([s.found.mean - self._mean for s in states]) @ across.T
         left = across[:, own] - across @ np.array([s.found.covariance for s in states]) @ across.T
-        groups = [own.searchsorted(self.at.varying.searchsorted(model.columns([n]))) for n in names]
-        scores = np.array([[state.score] for state in states])
-        ranks = (worth(pulls, left, groups)[0] + scores - FAILURE_COST).ravel()
+        gained = worth(pulls, left, groups)[0]
+        ranks = (gained + [[state.score - FAILURE_COST] for state in states]).ravel()
         best = (-ranks.round(TIE_DIGITS)).argsort(kind="stable")[:MOST_FAILURES]
-        best = best[ranks[best] > max(scores.max(), ranks.max()) - WORTH_SOLVING]
-        numbers, failed = np.divmod(best, len(names))
-        sds = np.array([state.sds for state in states])[numbers]
-        for row, group in zip(sds, failed, strict=True):
-            row[own[groups[group]]] = 1
-        switches = [
-            states[n].switches | {FAILURE: names[f]} for n, f in zip(numbers, failed, strict=True)
+        best = best[
+            (ranks[best] > max(states[0].score, ranks.max()) - WORTH_SOLVING)
+            & (gained.ravel()[best] > 1)
         ]
-        return self._solved(switches, costs[numbers] + FAILURE_COST, sds) if len(best) else []
+        failed = []
+        for number, failure in zip(*np.divmod(best, len(names)), strict=True):
+            sds, switches = states[number].sds.copy(), states[number].switches
+            sds[own[groups[failure]]], cost = 1, costs[[starts[number]]] + FAILURE_COST
+            failed += self._solved([switches | {FAILURE: names[failure]}], cost, sds[None])
+        return failed
 
     def total(self, state: State, names: Sequence[str]) -> Normal:
         """The sum of some parts of one term, in SI units."""
@@ -212,11 +239,11 @@ class Fit:
         return slopes @ slopes.T - seen @ seen.T + seen @ self.posterior @ seen.T
 
     def fall_short(self, chi_square: float) -> None:
-        self.states = [
-            s._replace(score=s.score - chi_square / 2, chi_square=s.chi_square + chi_square)
-            for s in self.states
-        ]
-        self.best = self.states[0]
+        for state in self.states:
+            state.score, state.chi_square = (
+                state.score - chi_square / 2,
+                state.chi_square + chi_square,
+            )
 
 
 def worth(
@@ -251,6 +278,8 @@ def descend(at: Linearised, held: Mapping[str, FloatArray], worthwhile: float = 
         if abs(shortfall) < CONVERGED and at.holds_at(fit.parameters):
             return fit
         promised = fit.best.score
+        if promised < worthwhile and at.holds_at(fit.parameters, share=1):
+            return fit  # It has the gains' errors to lean on, and even so is hopeless.
         fit.fall_short(max(shortfall, 0))
         if len(tried) > 1 and fit.best.score < tried[-1].best.score:
             pace /= 2
