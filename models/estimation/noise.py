@@ -16,7 +16,7 @@ from . import generic
 from .design import Design
 from .shapes import Conditions
 from .solver import Readings
-from .spans import BLOCKS, DAY, IDLE, SECONDS
+from .spans import BLOCKS, DAY, IDLE, SECONDS, START
 from .terms import DRIFT_PER_H, TWIST_LEAKS
 from .wiring import MISWIRED_COST, wirings_of
 
@@ -263,6 +263,12 @@ def _floor(c: Conditions, variances: FloatArray) -> FloatArray:
     design, facts, hours = c.design, c.facts, c.hours[:, None]
     # Temperature is no even drift. With one axis ungauged, what a turned gauge feels is a guess.
     uneven = np.minimum(DRIFT_PER_H / 10 * np.maximum(hours, hours**2), 0.05) * design.is_mean
+    _, spans, counts = np.unique(
+        c.averages.times[:, START], return_inverse=True, return_counts=True
+    )
+    uneven = uneven * np.where(
+        hours > 1.5, np.sqrt(counts)[spans, None], 1
+    )  # A span's averages share it.
     unseen = 0.002 * (len(design.axes) == 1) * (design.axis_sign != 0)
     # No average is surer than a day's, nor one of idling than a single block.
     lasting = facts[:, BLOCKS, None] * np.maximum(facts[:, IDLE, None], 1 / DAY)

@@ -160,6 +160,18 @@ def drift(young_h: float, old_h: float) -> Shape:
     return shape
 
 
+def daily(c: Conditions) -> ComplexArray:
+    """A swing of any phase, of which a long span keeps less. Under three hours it is only drift."""
+    start_s, _, end_s = c.averages.times.T
+    swing = (
+        np.sinc((end_s - start_s) / 86400)
+        * np.exp(2j * np.pi * c.times_s / 86400)
+        * (c.now_s > 10800)
+    )
+    means = (c.design.unequal * c.design.is_mean)[:, None]
+    return np.concatenate([means * swing.real[:, None], means * swing.imag[:, None]])
+
+
 def one_p(*names: str, times: Shape = lambda c: c.producing) -> Shape:
     """A phasor of any phase in each of these observables."""
 

@@ -140,7 +140,8 @@ TERMS: Final = (
     _gauges("gauge_filter", shapes.gauges(SHRINKING), (0, 0, 0, 0.002)),
     _gauges("gauge_cross_talk", shapes.gauges(OTHER), (0, 0, 0.002, 0.04)),
     _gauges("gauges_turned", shapes.turned_gauges, (0.0005, 0.0005, 0.028, 0.03)),
-    # 25 kN·m an hour on a 5 MW rotor, as 20 kN·m/K and a daily swing of 5 K give.
+    # On a 5 MW rotor, 20 kN·m/K and a daily swing of 5 K give these two: 25 kN·m an hour.
+    _gauges("gauge_temperature", shapes.daily, (0, 0.025, 0.025, 0.025), unit=lambda c: c.weight),
     *(_gauges(f"gauge_drift_{old:g}h", shapes.drift(young, old),
               (0, *[min(DRIFT_PER_H * (old - young), 1)] * 3), unit=lambda c: c.weight)
       for young, old in pairwise(AGES_H)),

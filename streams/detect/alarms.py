@@ -5,6 +5,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from ...schemas import wording
 from ...schemas.diagnoses import Alarm
 from .findings import Finding
 from .state import DetectState, Standing
@@ -115,6 +116,11 @@ class Alarms:
         if onset_s >= (alarm.raised_s or 0):
             return alarm
         return replace(alarm, onset_s=onset_s, onset_range_s=(early_s, late_s))
+
+    def withdraw_blades(self) -> None:
+        for standing in self._state.standing:
+            if standing.alarm.blades and standing.alarm.cause in ("pitch", "mass"):
+                self._revise(standing, status="updated", blades=(), summary=wording.UNPLACED)
 
     def clear(self, standing: Standing, why: str) -> None:
         self._revise(standing, status="cleared", summary=f"{why} It was: {standing.alarm.summary}")

@@ -31,6 +31,8 @@ OTHER_CHANNELS_BLOCKS: Final = 4  # our choice
 """A channel must be gone, or back, this long before detection goes on with the new set."""
 HEAVIEST_KG_M: Final = 5e5  # our choice; a large blade's mass moment, where nothing tells it
 LEAST_REFERENCE_BLOCKS: Final = 10  # our choice
+DOUBTS: Final = ("azimuth_unproven", "clock_drift")
+"""The codes of a phase that has proved wrong: what was sized or ruled out with it is void."""
 MAX_IDLE_WIND_M_S: Final = 8.0  # our choice
 PAUSE_S, STALE_S = 43200.0, 86400.0  # our choice
 """After so long with no production a crew may have been there, and what was known has lapsed."""
@@ -95,6 +97,9 @@ class Rotor:
                 state, self.profile, self.alarms, block, monitor.size, span
             ):
                 self.notes.append(wording.NO_OBSERVABLES)
+        if not block.phased and any(n.code in DOUBTS for n in block.conventions.notes):
+            self.alarms.withdraw_blades()
+            state.estimates = Estimates()
         self._end(block)
 
     def watch(self, blocks: Averages) -> None:

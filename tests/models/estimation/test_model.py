@@ -19,7 +19,7 @@ from rotortrim.streams.detect.stage import DetectStage
 
 @cache
 def watched():
-    faults = [PitchError((1, 0, 0)), SensorGain("edge2_knm", 1.1)]
+    faults = [PitchError((1, 0, 0)), SensorGain("edge2_knm", 1.3)]
     blocks = simulated_blocks(faults, changing_weather(3, 3), seconds_each=200)
     stage, states = DetectStage(fleet_with(None)), {}
     stage.step(states, blocks)

@@ -11,6 +11,8 @@ from benchmarks.fleets import Case
 from benchmarks.lives import Watched, follow, one_blade, passes
 from benchmarks.seasons import DAY_S, SENSOR_SETS, START_S, Library, Life
 from rotortrim.models.estimation.generic import Size
+from rotortrim.schemas.features import Conventions
+from rotortrim.schemas.notes import Note
 from tests.records import blocks as stored
 
 HALF = 1220.0
@@ -74,6 +76,19 @@ def test_temperature_in_the_root_gauges_raises_no_alarm():
     life = Life(14, 3, every_s=7200, knm_per_kelvin=20)
     watched = Watched.of(life.blocks(library(), SENSOR_SETS["both"]))
     assert watched.messages == [] and passes(watched.last)
+
+
+def test_a_phase_that_proves_wrong_takes_the_blade_and_the_sizes_back_at_once():
+    *blocks, last = lives.with_two(stored.cases("fleet")["T06"])
+    doubt = Conventions(status="in_doubt", notes=(Note("azimuth_unproven", "Its zero moves."),))
+    before, after = Watched.of([*blocks, replace(last, phased=False, conventions=doubt)]).diagnoses[
+        -2:
+    ]
+    assert [[(a.cause, a.blades) for a in d.alarms] for d in (before, after)] == [
+        [("pitch", (1,))],
+        [("pitch", ())],
+    ]
+    assert after.pitch_error_deg is after.detection_limits.pitch_deg is None
 
 
 def test_swell_is_not_taken_for_the_towers_mode():
