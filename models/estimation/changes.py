@@ -16,6 +16,8 @@ from .solver import Fit, worth
 from .spans import BLOCK_S, END, HOUR, START, Averages
 
 LEAST_COST: Final = 2.0  # our choice; of a change, however long the span or gap that it falls in
+KINDS_COST: Final = 3.5  # our choice, checked by false_alarms.py
+"""The budget is shared by six kinds of change of the rotor, each of which is tried at many fits."""
 TRIM_COST, COINCIDENCE_COST = 5.0, 7.0  # our estimate
 """For a blade to miss its trim, and more for anything else to change just when the trim does."""
 BURST: Final = 80.0  # our choice, checked by false_alarms.py
@@ -124,7 +126,7 @@ class Search:
         model, outlook = self._fit.at.model, self._outlook
         # Each moment stands for half of the span before it, any gap, and half of the span after.
         odds = np.log((np.ptp(self._ranges, axis=1) + self.gaps_s) / 2 / BLOCK_S + 1e-9)
-        costs = np.maximum(outlook.block_cost - odds, LEAST_COST)
+        costs = np.maximum(outlook.block_cost + KINDS_COST - odds, LEAST_COST)
         bursts = _bursts(self.times_s, model.changes, model.conditions.averages)
         by_trim = np.arange(len(costs)) == self.times_s.searchsorted(outlook.trimmed_s - 1)
         by_trim &= (
