@@ -158,7 +158,8 @@ def wrong_after(first: Case, second: Case) -> list[str]:
     truths = {"pitch": apart, "mass": np.array(second.mass_kg_m)}
     due = {"pitch": np.ptp(apart) >= 0.5, "mass": abs(asymmetry(second.mass_kg_m)) >= 1500}
     is_sound, causes = not any(map(np.any, truths.values())), {a.cause for a in last.alarms}
-    wrong = [f"no {cause} alarm" for cause in due if due[cause] and cause not in causes]
+    alone = {alarm.cause for alarm in Watched.of(later).last.alarms}
+    wrong = [f"no {cause} alarm" for cause in due if due[cause] and cause in alone - causes]
     for alarm in last.alarms:
         truth = truths.get(alarm.cause, np.full(3, not is_sound))
         if not (truth.any() and all(truth[blade - 1] for blade in alarm.blades)):

@@ -158,6 +158,9 @@ class _Rules:
         blur, blind = self.blur(cause, view), cause == "pitch" and self.design.misses_a_blade
         points = blur <= MAX_ANGLE_SD and self.wirings_agree(cause, value) and not blind
         limit = None if blind else self.ruled_out(cause, size, sd, named, limits)
+        # No size is surer than a change that may yet be found allows.
+        unseen = (self.found.unseen[cause].within_days / 3) ** 2 / 2 * np.eye(len(value.mean))
+        value = Normal(value.mean, value.covariance + unseen)
         return Fault(
             value, size, sd, self.odds(has), named, view if points else None, blur, limit, change
         )

@@ -28,6 +28,7 @@ OPEN: Final = 4.0  # our choice, checked by lives.py
 LEAST_CREEP_BLOCKS: Final = 40  # our choice
 RANGE: Final = 4.5  # our choice, checked by lives.py; in log-likelihood, the onset's range
 SLIP_S: Final = 600.0  # our estimate; a step may take so long to be made
+LONG_GAP_S: Final = 86400.0  # our choice; with no production, after which what was known has lapsed
 SENSORS_TRIED: Final = 2  # numerical
 
 
@@ -73,7 +74,8 @@ class Search:
         ends = starts.copy()
         np.maximum.at(ends, spans, averages.times[:, END])
         later = np.flatnonzero(starts[:-1] > model.reference_s - 1) + 1
-        self.times_s, self.gaps_s = starts[later], starts[later] - ends[later - 1]
+        self.times_s, self._gaps_s = starts[later], starts[later] - ends[later - 1]
+        self.is_long_gap = self._gaps_s > LONG_GAP_S
         self._ranges = np.column_stack([starts[later - 1], ends[later]])
         self.blocks = averages.blocks_since(self.times_s)
         sensors = [(n,) for n, p in model.parts.items() if p.term.step and n == p.term.name]
@@ -125,7 +127,7 @@ class Search:
     ) -> Iterator[tuple[tuple[str, ...], float, tuple[Change, ...]]]:
         model, outlook = self._fit.at.model, self._outlook
         # Each moment stands for half of the span before it, any gap, and half of the span after.
-        odds = np.log((np.ptp(self._ranges, axis=1) + self.gaps_s) / 2 / BLOCK_S + 1e-9)
+        odds = np.log((np.ptp(self._ranges, axis=1) + self._gaps_s) / 2 / BLOCK_S + 1e-9)
         costs = np.maximum(outlook.block_cost + KINDS_COST - odds, LEAST_COST)
         bursts = _bursts(self.times_s, model.changes, model.conditions.averages)
         by_trim = np.arange(len(costs)) == self.times_s.searchsorted(outlook.trimmed_s - 1)
@@ -140,7 +142,9 @@ class Search:
             rarity = model.parts[group[0]].term.rarity + LEAST_COST * (len(group) - 1)
             own = costs + rarity + COINCIDENCE_COST * by_trim * (group != CAUSES[:1])
             taken = [change.time_s for change in model.changes if change.term in group]
-            net = np.where(np.isin(self.times_s, taken), -np.inf, gained - own - bursts)
+            # A crew may have been there, so neither known fault is taken to have outlasted it.
+            visited = self.is_long_gap & (outlook.may_mend and group in (CAUSES[:1], CAUSES[1:]))
+            net = np.where(np.isin(self.times_s, taken) | visited, -np.inf, gained - own - bursts)
             if net[moment := net.argmax()] > -OPEN:
                 likely = self._ranges[net > net[moment] - RANGE]
                 facts = {

@@ -213,7 +213,7 @@ def _patience(fit: Fit, here: np.ndarray) -> float:
 
 def _unseen(model: Model, search: Search | None, cause: str) -> Unseen:
     def reach(blocks: float) -> float:
-        if not search or not (old := (search.blocks >= blocks) | (search.gaps_s > 86400)).any():
+        if not search or not (old := (search.blocks >= blocks) | search.is_long_gap).any():
             return 0.0
         shifts = search.shifts(old).part(getattr(model.design, cause))
         size, sd = model.design.size_of(cause, shifts)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.arrays import seven_digits
 from ...models.detection.monitor import Monitor
+from ...models.estimation.changes import LONG_GAP_S
 from ...models.estimation.design import CAUSES
 from ...models.estimation.gains import Knowledge
 from ...models.estimation.observation import GRAVITY, Observation, observe_block
@@ -34,8 +35,7 @@ LEAST_REFERENCE_BLOCKS: Final = 10  # our choice
 DOUBTS: Final = ("azimuth_unproven", "clock_drift")
 """The codes of a phase that has proved wrong: what was sized or ruled out with it is void."""
 MAX_IDLE_WIND_M_S: Final = 8.0  # our choice
-PAUSE_S, STALE_S = 43200.0, 86400.0  # our choice
-"""After so long with no production a crew may have been there, and what was known has lapsed."""
+PAUSE_S: Final = 43200.0  # our choice; after so long, the first fits come close together again
 
 
 class Rotor:
@@ -109,7 +109,7 @@ class Rotor:
         pause_s = blocks.times[0, START] - monitor.waiting.times[:, END].max(initial=0)
         if len(monitor.waiting) and pause_s > PAUSE_S:
             state.renew()
-            state.estimates = Estimates() if pause_s > STALE_S else state.estimates
+            state.estimates = Estimates() if pause_s > LONG_GAP_S else state.estimates
         while len(blocks):
             due = blocks_to_fit(state, known, self.profile.may_trim)
             taken = monitor.take(known, blocks[:due])

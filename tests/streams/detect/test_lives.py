@@ -54,7 +54,7 @@ def test_creep_is_named_early_and_sized_as_it_is_now():
 
 @pytest.mark.parametrize(
     ("first", "second"),
-    [("T01", "T05"), ("T06", "T02"), ("T07", "T06"), ("T04", "T07"), ("T09", "T10")],
+    [("T01", "T05"), ("T06", "T02"), ("T07", "T06"), ("T04", "T07"), ("T09", "T07")],
     ids=["a new fault", "mended", "half mended", "made worse", "another cause"],
 )
 def test_after_a_week_the_answer_is_that_of_the_rotor_as_it_is_now(first, second):
