@@ -9,7 +9,7 @@ from .frames import GatewayStamp
 from .notes import Note
 
 LeftOut = Literal["idle", "transient", "azimuth", "missing_data", "two_senders"]
-ChannelFault = Literal["missing", "frozen", "clipped"]
+ChannelFault = Literal["missing", "frozen", "clipped", "implausible"]
 ConventionsStatus = Literal["checking", "confirmed", "unchecked", "in_doubt", "contradicted"]
 """Only a turbine that is ``confirmed`` by gravity, or has no gauges to check it, is commanded."""
 Harmonics = tuple[float, float, float, float, float, float, float]

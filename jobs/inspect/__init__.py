@@ -38,9 +38,7 @@ def inspect_table(table: Table, settings: Settings, turbine: str) -> Inspection:
     if log.seconds > EXAMINED_S:
         log.warn("partly_examined", f"Only its first {log.seconds:,.0f} s were examined.")
     roles = {source.column: role for role, source in layout.sources.items()}
-    notes = tuple(
-        dict.fromkeys([*layout.notes, *log.notes, *blocks.conventions.notes * (not problem)])
-    )
+    notes = tuple(dict.fromkeys([*layout.notes, *log.notes, *blocks.notes * (not problem)]))
     return Inspection(
         file=table.label,
         format=table.format,

@@ -10,8 +10,10 @@ from ...schemas.errors import InputError
 from ...schemas.features import Conventions, Features
 from ...schemas.fleet import Fleet
 from ...schemas.frames import Frame
+from ...schemas.notes import Note
 from ...schemas.settings import Settings
-from ...streams.features.layout import layout_of
+from ...schemas.wording import channel_unusable
+from ...streams.features.layout import layout_of, our_name
 from ...streams.features.stage import FeaturesStage
 from ...streams.features.state import Doubt, FeaturesState
 from .frames import read_frames
@@ -28,9 +30,19 @@ class Blocks:
         self._states: dict[str, FeaturesState] = {}
         self.conventions = Conventions()
         """As the data so far shows them."""
-        self.channels: dict[str, None] = {}
-        """Those that the stage was given and has not left out, in order."""
+        self._given: dict[str, None] = {}
+        self._dead: dict[str, str] | None = None
         self._doubt, self._doubted, self._blocks = None, 0, 0
+
+    @property
+    def channels(self) -> dict[str, None]:
+        """Those that the stage was given and has not left out throughout, in order."""
+        return {name: None for name in self._given if name not in (self._dead or ())}
+
+    @property
+    def notes(self) -> list[Note]:
+        dead = (channel_unusable(*each) for each in (self._dead or {}).items())
+        return [*self.conventions.notes, *dead]
 
     @property
     def doubt(self) -> Doubt | None:
@@ -43,11 +55,16 @@ class Blocks:
     def step(self, frame: Frame) -> list[Output]:
         outputs = self._stage.step(self._states, [frame])
         known = self._states[frame.turbine].conventions
-        given = layout_of(frame.channels, self._settings.for_turbine(frame.turbine)).given
-        names = (name.removeprefix("gravity_") for name in (*self.channels, *given))
-        self.channels = dict.fromkeys(name for name in names if name not in known.unused)
+        own = self._settings.for_turbine(frame.turbine)
+        given = layout_of(frame.channels, own).given
+        names = (name.removeprefix("gravity_") for name in (*self._given, *given))
+        self._given = dict.fromkeys(name for name in names if name not in known.unused)
         self.conventions, self._doubt = known.found, known.marks.doubt or self._doubt
         for block in (output for output in outputs if isinstance(output, Features)):
+            if not block.left_out:
+                shown = own.corrected(known.corrections)
+                bad = {our_name(name, shown): why for name, why in block.bad_channels.items()}
+                self._dead = {n: bad[n] for n in bad if self._dead is None or n in self._dead}
             self._blocks += 1
             self._doubted += known.marks.doubt is not None
             for channel, count in block.spikes.items():
@@ -63,7 +80,7 @@ class Blocks:
             raise InputError(f"{self._log.label}: {doubt.note.text}")
         if compressed := [n for n in self._log.notes if n.code == "signals_compressed"]:
             raise InputError(f"{self._log.label}: {compressed[0].text}")
-        for note in self.conventions.notes:
+        for note in self.notes:
             if note.code == "settings_mismatch":
                 raise InputError(f"{self._log.label}: {note.text}")
             self._log.warn(note.code, note.text)

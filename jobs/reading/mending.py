@@ -41,7 +41,6 @@ class Mender:
         channels = rotation.channels
         derived.drop_empty(channels, log)
         if not rotation.stands_still():
-            derived.drop_dead(channels, log)
             self._check_power(channels)
         derived.complete_pitch(channels, self._turbine.blades, log)
         derived.name_lone_moments(channels, log)

@@ -1,26 +1,13 @@
 """Channels made from other columns, and channels that are dead."""
 
-from typing import Final
-
 import numpy as np
 
 from ...schemas import channels as ch
-from ...schemas.settings.recording import COLLECTIVE_PITCH, PULSE
+from ...schemas.settings.recording import COLLECTIVE_PITCH
 from ..log import IngestLog
 from ..table import Floats
 
 Channels = dict[str, Floats]
-
-_FAINT: Final = 0.05  # our choice
-"""A sensor that moves this little beside its twins reads only its own noise."""
-_TWINS: Final = (
-    *(
-        ch.root_channels(axis, ch.MAX_BLADES)
-        for axis in ("flap", "edge", "out_of_plane", "in_plane")
-    ),
-    (ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT),
-)
-_MAY_REST: Final = {*ch.OPERATING_CHANNELS, COLLECTIVE_PITCH, PULSE}
 
 
 def spread(values: Floats) -> float:
@@ -39,22 +26,6 @@ def drop(channels: Channels, name: str, why: str, log: IngestLog) -> None:
 def drop_empty(channels: Channels, log: IngestLog) -> None:
     for name in [name for name, values in channels.items() if np.isfinite(values).sum() < 4]:
         drop(channels, name, "holds no values", log)
-
-
-def drop_dead(channels: Channels, log: IngestLog) -> None:
-    """For a stretch in which the rotor turns, so that every sensor should move."""
-    for name in [name for name in channels if name not in _MAY_REST and not name.endswith("_rpm")]:
-        if spread(channels[name]) == 0:
-            drop(channels, name, "never changes", log)
-    for twins in _TWINS:
-        swings = {name: np.nanstd(channels[name]) for name in twins if name in channels}
-        for name, swing in swings.items():
-            if swing < _FAINT * max(swings.values()):
-                drop(channels, name, "hardly moves beside its like", log)
-    if ch.WIND in channels and np.nanmax(channels[ch.WIND]) <= 0:
-        drop(channels, ch.WIND, "shows no wind while the rotor turns", log)
-    if ch.DENSITY in channels and not 0.6 < np.nanmedian(channels[ch.DENSITY]) < 1.7:
-        drop(channels, ch.DENSITY, "is no density of air", log)
 
 
 def complete_pitch(channels: Channels, blades: int, log: IngestLog) -> None:

@@ -24,6 +24,7 @@ from . import layout as columns
 from . import marks
 from .layout import Layout, our_name
 from .messages import described
+from .quality import implausible
 from .state import ConventionsState, Marks, OpenBlock
 
 SCREENED_REVOLUTIONS: Final = 2  # our choice
@@ -129,6 +130,8 @@ def _examination(state: ConventionsState, stated: TurbineSettings) -> Examinatio
     rows = rows.reshape(-1, len(state.names) * TERMS + 1)
     tables, shown = rows[:, :-1].reshape(len(rows), len(state.names), TERMS), _shown(state, stated)
     known = abs(tables).max(axis=2) < ch.LARGEST_VALUE
+    for row, table in enumerate(tables.tolist()):
+        known[row, [*implausible(state.names, table)]] = False
     usable = known.sum(axis=0) > len(rows) / 2
     whole = known[:, usable].all(axis=1) & np.isfinite(rows[:, -1])
     if whole.sum() < SCREENED_REVOLUTIONS:

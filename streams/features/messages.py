@@ -17,7 +17,7 @@ from ...schemas.features import ChannelFault, Features, Fingerprint, Harmonics, 
 from ...schemas.frames import Frame, GatewayStamp
 from . import layout as columns
 from .layout import Layout
-from .quality import stuck_columns
+from .quality import implausible, stuck_columns
 from .state import FeaturesState, OpenBlock, Run
 from .sway import tower_hz
 
@@ -33,7 +33,9 @@ class Measured(NamedTuple):
     runout: Pair
 
 
-def measure(blocks: Sequence[tuple[OpenBlock, int]], layout: Layout) -> list[Measured]:
+def measure(
+    blocks: Sequence[tuple[OpenBlock, int]], layout: Layout, producing: bool = True
+) -> list[Measured]:
     """For whole blocks of any turbines, each with the sample at which it ends."""
     sums = np.array([block.sums for block, _ in blocks])
     tables = harmonics(sums[..., : columns.ONE], sums[..., columns.ONE])
@@ -48,6 +50,8 @@ def measure(blocks: Sequence[tuple[OpenBlock, int]], layout: Layout) -> list[Mea
     runouts = (steps[:, 1:3] / steps[:, :1]).round(6).tolist()
     found = []
     for number, (table, bad) in enumerate(zip(tables.tolist(), faults, strict=True)):
+        for column in implausible(layout.names, table) if producing else ():
+            bad.setdefault(column, "implausible")
         channels = dict(zip(layout.names, map(tuple, table), strict=True))
         named: dict[str, ChannelFault] = {layout.names[column]: bad[column] for column in bad}
         for name in (ch.AZIMUTH, ch.GRAVITY_AZIMUTH, *named):
@@ -74,7 +78,7 @@ def idle_message(
     state: FeaturesState, run: Run, layout: Layout, block: OpenBlock, end: int, frame: Frame
 ) -> Features:
     """The speed is the azimuth's: few speed channels are true at a crawl."""
-    message = _message(state, run, layout, measure([(block, end)], layout)[0], frame)
+    message = _message(state, run, layout, measure([(block, end)], layout, False)[0], frame)
     assert message.operating is not None
     kept = ("flap", "edge", "shaft", "pitch", ch.WIND)
     return replace(

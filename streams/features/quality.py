@@ -1,11 +1,14 @@
-"""Frozen and clipped channels, told from the values that they repeat."""
+"""Frozen and clipped channels, told from the values that they repeat, and implausible ones."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from math import hypot
 from typing import Final
 
 import numpy as np
 
+from ...schemas import channels as ch
 from ...schemas.features import ChannelFault
 
 CLIPPED_SHARE: Final = 0.03  # our choice
@@ -14,6 +17,29 @@ FROZEN_SHARE: Final = 0.5  # our choice
 MIN_REPEATS: Final = 8  # our choice
 DOMINANCE: Final = 0.8  # our choice
 """A coarse converter repeats many values; a stuck or saturated one repeats only one or two."""
+FAINT_SHARE: Final = 0.05  # our choice
+"""A sensor that moves this little beside its twins reads only its own noise."""
+_TWINS: Final = (
+    *(ch.root_channels(axis, ch.MAX_BLADES) for axis in ("flap", "edge")),
+    (ch.ACCEL_FA_LEFT, ch.ACCEL_FA_RIGHT),
+)
+_MEANS: Final = {ch.WIND: (0.0, np.inf), ch.DENSITY: (0.6, 1.7)}  # our estimate; in production
+
+
+def implausible(names: tuple[str, ...], table: Sequence[Sequence[float]]) -> Iterator[int]:
+    """The rows of a producing turbine's harmonics that no working sensor gives."""
+    for twins in _twins(names):
+        swings = [hypot(*table[row][1:]) for row in twins]
+        least = FAINT_SHARE * max((swing for swing in swings if swing < np.inf), default=0)
+        yield from (row for row, swing in zip(twins, swings, strict=True) if swing < least)
+    for name, (low, high) in _MEANS.items():
+        if name in names and not low < table[row := names.index(name)][0] < high:
+            yield row
+
+
+@lru_cache(maxsize=1024)
+def _twins(names: tuple[str, ...]) -> list[list[int]]:
+    return [own for twins in _TWINS if (own := [names.index(n) for n in twins if n in names])]
 
 
 def count_plateaus(
