@@ -7,6 +7,7 @@ from typing import Final
 
 from ...recordings.columns.labels import same_id
 from ...recordings.log import Break, IngestLog
+from ...recordings.timing.clock import DATED_S
 from ...schemas.notes import Note
 
 _SEEN_WITHIN_S: Final = (-45.0, 120.0)  # our choice; of the break, where a change is dated
@@ -30,9 +31,10 @@ def named_apart(log: IngestLog) -> Note | None:
 def seen_apart(
     log: IngestLog, changes_s: Collection[float], towers: Sequence[tuple[float, float]]
 ) -> Note | None:
-    """By a change just where the next file begins. ``towers`` are times and frequencies."""
+    """By a change just where the next file begins, if it has no dates to make it one turbine's
+    life. ``towers`` are times and frequencies."""
     early, late = _SEEN_WITHIN_S
-    for each in log.breaks:
+    for each in (each for each in log.breaks if each.time_s < DATED_S):
         stepped = any(early < time_s - each.time_s < late for time_s in changes_s)
         if stepped or _towers_differ(each, towers):
             return Note(

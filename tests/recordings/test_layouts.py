@@ -258,3 +258,10 @@ def test_what_is_held_does_not_grow_with_the_length(layout, tmp_path):
 
     short = held(2)
     assert held(8) < 1.3 * short
+
+
+def test_a_change_between_dated_files_is_one_turbines():
+    sound, faulty = record("fleet/T02/1.parquet"), record("fleet/T06/1.parquet")
+    files = [d.assign(time_s=d.time_s + NOON_S + 660 * n) for n, d in enumerate([sound, faulty])]
+    found = analysed(files)
+    assert causes(found) == [("pitch", (1,))] and "different_turbines" not in codes(found)
