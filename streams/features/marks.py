@@ -49,7 +49,9 @@ def add(state: Marks, block: Features, blades: int) -> None:
         weigh(state, blades)
     if not state.blocks:
         state.start_s, state.zeroed, state.run_zeroed = block.start_s, state.run_zeroed, None
-    state.end_s, state.tower_hz = block.end_s, block.tower_hz or state.tower_hz
+    state.end_s = block.end_s
+    if block.tower_hz and block.tower_hz > _MODES_HZ[0]:  # A lower one may be the waves'.
+        state.tower_hz = block.tower_hz
     rpm, channels, real = block.operating.rotor_speed_rpm, block.channels, 2 * blades - 1
 
     def mark(name: str, at: int = real) -> complex:
