@@ -123,7 +123,11 @@ TERMS: Final = (
     Term("housing_swing", READING,
          shapes.one_p(*SWAYS, times=lambda c: (c.speed / c.known.like.rated_speed) ** 2 - 0.6),
          (WOBBLE_M_S2 / 50, WOBBLE_M_S2 / 4), "the same tilt moves a sensor 1.5 m from its axis, "
-         "and the logger's filters turn it", switch="housing"),
+         "and the logger's delay turns it", switch="housing"),
+    Term("housing_high_pass", READING,
+         shapes.one_p(*SWAYS, times=lambda c: c.producing / np.maximum(c.speed, 0.3)),
+         (WOBBLE_M_S2 / 120, WOBBLE_M_S2 / 10), "the logger's high-pass turns it most in light "
+         "wind, where a mass gives least", switch="housing"),
     Term("wobble_in_twist", READING, shapes.one_p("accel_twist"), (0.1, 1), "as the gusts leak",
          _leaked, switch="housing"),
     Term("speed_runout", READING, shapes.one_p("rotor_speed", times=lambda c: c.speed),

@@ -7,12 +7,16 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks import lives
+from benchmarks.false_alarms import false_alarms
 from benchmarks.fleets import Case
 from benchmarks.lives import Watched, follow, one_blade, passes
 from benchmarks.seasons import DAY_S, SENSOR_SETS, START_S, Library, Life
+from rotortrim.jobs.fleet import load_fleet
 from rotortrim.models.estimation.generic import Size
 from rotortrim.schemas.features import Conventions
 from rotortrim.schemas.notes import Note
+from rotortrim.schemas.settings import Settings
+from rotortrim.simulator.makes import FIVE_MW
 from tests.records import blocks as stored
 
 HALF = 1220.0
@@ -120,3 +124,11 @@ def test_no_pass_stands_while_a_change_is_open_and_a_standing_fault_has_no_start
     assert opened and not any(map(passes, opened))
     (alarm,) = Watched.of(lives.with_two(stored.cases("fleet")["T06"])).last.alarms
     assert alarm.onset_range_s[0] is None and alarm.onset_s < alarm.raised_s < START_S
+
+
+@pytest.mark.long
+def test_a_wobble_that_the_loggers_high_pass_turns_in_a_rare_calm_is_no_mass(all_records):
+    """This life has one on day 16, at 5.7 rpm."""
+    manifests = (all_records / folder / "manifest.csv" for folder in ("calibration", "fleet"))
+    fleet = load_fleet(Settings(turbine=FIVE_MW.nameplate()))
+    assert false_alarms(Library.recorded(*manifests), fleet, "two", 30.5, 1011) == []
