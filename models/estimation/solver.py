@@ -78,7 +78,7 @@ class Linearised:
         self.data = residuals + parameters[self.seen] @ self.rows
         """What all parameters together must explain, as the linear model has it."""
         self.is_sound = not rotor.any()
-        self._signal = float(rotor @ rotor)
+        self._near = max(NEAR, NEAR_SHARE * rotor @ rotor)
         self.faults = model.columns([n for n, p in model.parts.items() if p.term.adds_to == FAULT])
 
         table = np.vstack([self.rows, self.data])
@@ -107,10 +107,10 @@ class Linearised:
     def rows_of(self, columns: np.ndarray) -> FloatArray:
         return self.rows[self.seen.searchsorted(columns)]
 
-    def holds_at(self, parameters: FloatArray, share: float = NEAR_SHARE) -> bool:
+    def holds_at(self, parameters: FloatArray) -> bool:
         """Whether the faults there are so like these that the gains' errors count alike."""
         moved = (parameters - self.parameters)[self.faults] @ self.rows_of(self.faults)
-        return bool(moved @ moved < max(NEAR, share * self._signal))
+        return bool(moved @ moved < self._near)
 
     def completed(self, varying: FloatArray) -> FloatArray:
         """All the parameters, with the fixed ones that go best with these."""
@@ -186,13 +186,12 @@ class Fit:
 
     def _failures(self, costs: FloatArray) -> list[State]:
         """The few states in which one gauge's failure is worth its cost, or nearly. They are sought
-        from the best state with calibrated gauges, and from the best of all."""
+        from the best state, and from each with calibrated gauges."""
         names, own, groups = self.at.failures
         if not names:
             return []
-        order = sorted(range(len(costs)), key=lambda number: -self.states[number].score)
-        first = next(n for n in order if self.states[n].switches["gauges"] == "calibrated")
-        starts = list(dict.fromkeys((order[0], first)))
+        top, *rest = sorted(range(len(costs)), key=lambda number: -self.states[number].score)
+        starts = [top, *(n for n in rest if self.states[n].switches["gauges"] == "calibrated")]
         states, across = [self.states[number] for number in starts], self.at.reduced[own, :-1]
         pulls = self._pull[own] - np.array([s.found.mean - self._mean for s in states]) @ across.T
         left = across[:, own] - across @ np.array([s.found.covariance for s in states]) @ across.T
@@ -278,8 +277,6 @@ def descend(at: Linearised, held: Mapping[str, FloatArray], worthwhile: float = 
         if abs(shortfall) < CONVERGED and at.holds_at(fit.parameters):
             return fit
         promised = fit.best.score
-        if promised < worthwhile and at.holds_at(fit.parameters, share=1):
-            return fit  # It has the gains' errors to lean on, and even so is hopeless.
         fit.fall_short(max(shortfall, 0))
         if len(tried) > 1 and fit.best.score < tried[-1].best.score:
             pace /= 2
