@@ -53,7 +53,12 @@ class Conditions:
     def stray_sd(self) -> FloatArray:
         """By cause. Near the tower's resonance a gain changes too fast with speed to be sure."""
         steep = 0.015 * abs(self.detuning) ** 2 + 0.12 * np.isnan(self.facts[:, PITCH, None])
-        return np.hypot(self.gains.stray_sd.swapaxes(0, 1), steep * abs(self.expected))
+        sd = np.hypot(self.gains.stray_sd.swapaxes(0, 1), steep * abs(self.expected))
+        if (sways := self.design.sways) is not None:
+            # What leaks into the pair's difference strays with the far larger sway.
+            leaked = np.linalg.norm(sd[..., sways[:2]] * self.leak_sd, axis=-1)
+            sd[..., sways[2]] = np.hypot(sd[..., sways[2]], leaked)
+        return sd
 
     @cached_property
     def regions(self) -> FloatArray:
