@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks.fleets import detect, fleet_with, without
-from benchmarks.installed import MISWIRINGS, SENSOR_SETS, miswired, score
+from benchmarks.installed import MISWIRINGS, SENSOR_SETS, installed_fleet, miswired, score
 from tests.records import blocks as stored
 
 ROOTS = SENSOR_SETS["root gauges"]
@@ -98,3 +98,10 @@ def test_an_all_clear_is_only_as_strong_as_its_data(cases, signed):
     steady, varied = (detect(part, signed).last.detection_limits for part in (blocks[:17], blocks))
     # One wind cannot tell 0.5° from a gauge that is 400 kN·m off, which looks the same.
     assert (steady.pitch_deg or np.inf) > 1 > varied.pitch_deg > 0.2
+
+
+@pytest.mark.long
+def test_a_large_pitch_fault_that_leaks_into_a_badly_aimed_pair_is_no_mass(all_records):
+    case = installed_fleet(all_records, 402)["T07"]
+    outcome = detect(without(case.blocks, SENSOR_SETS["both"]), fleet_with(None))
+    assert [alarm.cause for alarm in outcome.messages] == ["pitch"]
