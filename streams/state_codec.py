@@ -16,7 +16,9 @@ _name_of = cache(attrgetter("str"))
 
 def _pack_array(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return _name_of(value.dtype), value.shape, value.tobytes()
+        # An array of one value, such as the weights of waiting blocks, is stored as that value.
+        first = (data := value.tobytes())[: value.itemsize]
+        return _name_of(value.dtype), value.shape, first if data == first * value.size else data
     if isinstance(value, np.generic):
         return value.item()
     raise NotImplementedError(f"state cannot hold a {type(value).__name__}")
@@ -24,7 +26,8 @@ def _pack_array(value: Any) -> Any:
 
 def unpack_array(_kind: type, value: Any) -> Any:
     dtype, shape, data = value
-    return np.frombuffer(data, dtype).reshape(shape).copy()
+    flat = np.frombuffer(data, dtype)
+    return np.full(shape, flat[0]) if len(flat) == 1 else flat.reshape(shape).copy()
 
 
 class _Versioned(msgspec.Struct):
