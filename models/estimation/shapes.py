@@ -21,6 +21,8 @@ from .spans import BIN_WIDTH, IDLE, LOADS, PITCH, SECONDS, SPEED, TIME, TRIM, Av
 REGIONS: Final = np.array([-1.2, 0.0, 1.2])  # numerical
 """Light wind, rated and strong wind, in ``places`` from the rated point."""
 WEATHER_H: Final = 0.5  # our estimate; how long shear and yaw error last
+UNSEEN_LEAK: Final = 0.5  # our choice, checked by installed.py
+"""Of what strays in a leak. The sways' own readings show the rest."""
 _PARTS: Final = np.array([1, 1j])[:, None, None]
 _ROWS: Final = {"sensor_offset": [ONE], "sensor_gain": [OWN], "sensor_phase": [LAGGING, SHRINKING]}
 
@@ -53,12 +55,12 @@ class Conditions:
     def stray_sd(self) -> FloatArray:
         """By cause. Near the tower's resonance a gain changes too fast with speed to be sure."""
         steep = 0.015 * abs(self.detuning) ** 2 + 0.12 * np.isnan(self.facts[:, PITCH, None])
-        sd = np.hypot(self.gains.stray_sd.swapaxes(0, 1), steep * abs(self.expected))
+        sd = self.gains.stray_sd.swapaxes(0, 1).copy()
         if (sways := self.design.sways) is not None:
             # What leaks into the pair's difference strays with the far larger sway.
-            leaked = np.linalg.norm(sd[..., sways[:2]] * self.leak_sd, axis=-1)
+            leaked = np.linalg.norm(sd[..., sways[:2]] * self.leak_sd, axis=-1) * UNSEEN_LEAK
             sd[..., sways[2]] = np.hypot(sd[..., sways[2]], leaked)
-        return sd
+        return np.hypot(sd, steep * abs(self.expected))
 
     @cached_property
     def regions(self) -> FloatArray:
