@@ -21,7 +21,7 @@ from .spans import BIN_WIDTH, IDLE, LOADS, PITCH, SECONDS, SPEED, TIME, TRIM, Av
 REGIONS: Final = np.array([-1.2, 0.0, 1.2])  # numerical
 """Light wind, rated and strong wind, in ``places`` from the rated point."""
 WEATHER_H: Final = 0.5  # our estimate; how long shear and yaw error last
-UNSEEN_LEAK: Final = 0.5  # our choice, checked by installed.py
+UNSEEN_LEAK: Final = 0.6  # our choice, checked by installed.py
 """Of what strays in a leak. The sways' own readings show the rest."""
 _PARTS: Final = np.array([1, 1j])[:, None, None]
 _ROWS: Final = {"sensor_offset": [ONE], "sensor_gain": [OWN], "sensor_phase": [LAGGING, SHRINKING]}
